@@ -1,0 +1,1 @@
+"""Constraints, verifiers and instances: what every other layer is written against."""

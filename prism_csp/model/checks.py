@@ -1,0 +1,95 @@
+"""Argument checks whose errors say what came and what was expected."""
+
+import math
+import reprlib
+from decimal import Decimal
+from fractions import Fraction
+from numbers import Integral, Real
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from prism_csp.model.arrays import Bools, Indices
+from prism_csp.model.errors import InputError
+from prism_csp.model.limits import MAX_VARIABLES, require_at_most
+
+
+def as_integer(value: object, name: str, low: int = 0, high: int | None = None) -> int:
+    """Return a whole number in [low, high]. Floats such as 1e6 count as whole."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise InputError(f"{name} must be a whole number, got {reprlib.repr(value)}")
+    number = int(value)
+    if number < low or (high is not None and number > high):
+        span = f"at least {low:,}" if high is None else f"from {low:,} to {high:,}"
+        raise InputError(f"{name} must be {span}, got {number:,}")
+    return number
+
+
+def as_variable_count(n: object, low: int = 0) -> int:
+    count = as_integer(n, "n", low)
+    require_at_most(count, MAX_VARIABLES, "variables")
+    return count
+
+
+def as_share(value: object, name: str, *, closed: bool = False) -> float:
+    """Return a number strictly between 0 and 1; with `closed`, the ends are allowed too."""
+    if isinstance(value, Real | Decimal) and not isinstance(value, bool):
+        share = float(value)
+        if 0 < share < 1 or (closed and share in (0, 1)):
+            return share
+    span = "from 0 to 1" if closed else "strictly between 0 and 1"
+    raise InputError(f"{name} must be a number {span}, got {reprlib.repr(value)}")
+
+
+def max_distance(eps: float, n: int) -> int:
+    """Return floor(eps * n) for eps as it was written, not as its nearest float.
+
+    >>> max_distance(0.29, 100), math.floor(0.29 * 100), max_distance(1 / 3, 30)
+    (29, 28, 10)
+    """
+    share = as_share(eps, "eps", closed=True)
+    if isinstance(eps, Fraction | Decimal):
+        return math.floor(Fraction(eps) * n)
+    written = Fraction(str(eps))
+    ratio = written.limit_denominator(MAX_VARIABLES)
+    return math.floor((ratio if float(ratio) == share else written) * n)
+
+
+def as_array(values: ArrayLike, name: str) -> NDArray[np.generic]:
+    try:
+        return np.asarray(values)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{name} must be a rectangular array: {error}") from None
+
+
+def as_bools(values: ArrayLike, name: str) -> Bools:
+    """Return booleans from booleans or 0/1. Signed literals are refused, never read as true."""
+    array = as_array(values, name)
+    if array.dtype != np.bool_ and array.size:
+        valid = np.isin(array, (0, 1)) if array.dtype.kind in "iufO" else np.zeros(1, bool)
+        if not valid.all():
+            culprit = reprlib.repr(array.item(int(valid.argmin())))
+            raise InputError(f"{name} must hold booleans or 0/1, got {culprit}")
+    return array.astype(np.bool_, copy=False)
+
+
+def as_assignment(values: ArrayLike, n: int | None = None, name: str = "assignment") -> Bools:
+    array = as_bools(values, name)
+    if array.ndim != 1 or (n is not None and len(array) != n):
+        wanted = "one dimension" if n is None else f"one value for each of {n:,} variables"
+        raise InputError(f"{name} must have {wanted}, got shape {array.shape}")
+    return array
+
+
+def as_variables(values: ArrayLike, n: int, name: str) -> Indices:
+    """Return contiguous variable indices, all from 0 to n - 1, in the shape given."""
+    array = as_array(values, name)
+    if array.size and array.dtype.kind not in "iu":
+        raise InputError(f"{name} must hold integers, got {array.dtype}")
+    indices = np.ascontiguousarray(array, dtype=np.int64)
+    outside = (indices < 0) | (indices >= n)
+    if outside.any():
+        raise InputError(f"{name} must be from 0 to {n - 1:,}, got {array[outside].flat[0]}")
+    return indices

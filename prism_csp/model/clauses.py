@@ -1,0 +1,111 @@
+"""Clauses of any widths, packed into two flat arrays."""
+
+from __future__ import annotations
+
+import reprlib
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from prism_csp.model.arrays import NO_PATTERN, Bools, Indices, Literals, Patterns
+from prism_csp.model.errors import InputError
+from prism_csp.model.limits import MAX_CLAUSES, MAX_LITERALS, MAX_VARIABLES, require_at_most
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Clauses:
+    """Clause i is `literals[offsets[i]:offsets[i + 1]]`, exactly as it was given.
+
+    Iterating yields lists of Python integers, which is what PySAT takes.
+
+    >>> list(Clauses.from_lists([[1, -2], [], [3]]))
+    [[1, -2], [], [3]]
+    """
+
+    literals: Literals
+    offsets: Indices
+
+    @classmethod
+    def from_lists(cls, clauses: Iterable[Iterable[int]] | ArrayLike) -> Clauses:
+        """Pack and check a user's clauses."""
+        if isinstance(clauses, np.ndarray) and clauses.ndim == 2 and clauses.dtype.kind in "iu":
+            require_at_most(clauses.size, MAX_LITERALS, "literals")
+            literals = clauses.ravel()
+            offsets = np.arange(len(clauses) + 1) * clauses.shape[1]
+        else:
+            literals, offsets = _flatten(clauses)
+        require_at_most(len(offsets) - 1, MAX_CLAUSES, "clauses")
+        largest = max(int(literals.max(initial=0)), -int(literals.min(initial=0)))
+        require_at_most(largest, MAX_VARIABLES, "variables")
+        if not literals.all():
+            clause = np.searchsorted(offsets, np.flatnonzero(literals == 0)[0], side="right") - 1
+            raise InputError(
+                f"clause {clause} holds the literal 0; literals start at 1, so write variable v "
+                "as v + 1 or -(v + 1)"
+            )
+        return cls(literals.astype(np.int32), offsets)
+
+    @classmethod
+    def from_patterns(cls, batches: Iterable[tuple[Indices, Patterns]]) -> Clauses:
+        """Write one clause for each forbidden pattern, from batches of tuples of one width."""
+        parts = [np.empty(0, np.int32)]
+        width = 1
+        for tuples, patterns in batches:
+            width = tuples.shape[1]
+            rows, slots = np.nonzero(patterns != NO_PATTERN)
+            values = (patterns[rows, slots, None] >> np.arange(width, dtype=np.int32)) & 1
+            parts.append(((tuples.astype(np.int32)[rows] + 1) * (1 - 2 * values)).ravel())
+        literals = np.concatenate(parts)
+        return cls(literals, np.arange(0, len(literals) + 1, width))
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    def __iter__(self) -> Iterator[list[int]]:
+        batch = 1 << 14
+        for first in range(0, len(self), batch):
+            offsets = self.offsets[first : first + batch + 1]
+            flat = self.literals[offsets[0] : offsets[-1]].tolist()
+            for start, stop in pairwise((offsets - offsets[0]).tolist()):
+                yield flat[start:stop]
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} clauses>"
+
+    @property
+    def widths(self) -> Indices:
+        return np.diff(self.offsets)
+
+    @property
+    def largest_variable(self) -> int:
+        """The highest DIMACS variable in any clause, or 0."""
+        return max(int(self.literals.max(initial=0)), -int(self.literals.min(initial=0)))
+
+    def violated_by(self, assignment: Bools) -> Bools:
+        """Return, for each clause, whether the assignment makes none of its literals true."""
+        is_true = assignment[np.abs(self.literals) - 1] == (self.literals > 0)
+        true_before = np.concatenate([[0], np.cumsum(is_true, dtype=np.int32)])
+        return np.logical_not(np.diff(true_before[self.offsets]))
+
+
+def _flatten(clauses: object) -> tuple[np.ndarray, Indices]:
+    flat: list[int] = []
+    offsets = [0]
+    if not isinstance(clauses, Iterable) or isinstance(clauses, str | bytes):
+        raise InputError(f"clauses must be lists of signed literals, got {reprlib.repr(clauses)}")
+    for index, clause in enumerate(clauses):
+        literals: Sequence[int] | None = list(clause) if isinstance(clause, Iterable) else None
+        if literals is None or not all(
+            type(literal) is int or isinstance(literal, np.integer) for literal in literals
+        ):
+            raise InputError(f"clause {index} must list integers, got {reprlib.repr(clause)}")
+        flat.extend(literals)
+        offsets.append(len(flat))
+        require_at_most(len(flat), MAX_LITERALS, "literals")
+    try:
+        return np.array(flat, np.int64), np.array(offsets)
+    except OverflowError:
+        return np.array(flat, object), np.array(offsets)

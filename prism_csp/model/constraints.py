@@ -1,0 +1,252 @@
+"""Constraints: a batch oracle from tuples of variables to the patterns that they forbid."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from prism_csp.model.arrays import NO_PATTERN, Indices, Patterns
+from prism_csp.model.checks import as_integer, as_variable_count, as_variables
+from prism_csp.model.clauses import Clauses
+from prism_csp.model.errors import InputError
+from prism_csp.model.limits import MAX_ARITY, MAX_CLAUSES, MAX_LITERALS, require_at_most
+from prism_csp.model.progress import progress
+from prism_csp.model.user_oracle import Forbidden, UserOracle
+
+if TYPE_CHECKING:
+    from prism_csp.model.clause_index import ClauseIndex
+
+_PATTERNS_PER_BATCH = 1 << 18
+
+
+class Constraints(ABC):
+    """Forbidden patterns on tuples of Boolean variables.
+
+    Build one with `from_function`, `from_clauses`, `generate` or `read_dimacs`.
+
+    Attributes
+    ----------
+    n
+        The number of variables, whether or not a constraint mentions them.
+    r
+        The size of the tuples; for stored clauses, the greatest width.
+    metadata
+        How the constraints were made, as in a file's `c key: value` header.
+    projection
+        The variables (from 0) of a file's `c ind` or `c p show` lines, or None.
+    """
+
+    n: int
+    r: int
+    metadata: Mapping[str, str]
+    projection: tuple[int, ...] | None = None
+    _thread_safe = True
+
+    @staticmethod
+    def from_function(
+        n: int, r: int, forbidden: Forbidden, *, complete: bool = True
+    ) -> Constraints:
+        """Wrap an oracle, which must give the same answer whenever it is asked about a tuple.
+
+        `forbidden` takes ascending integer rows of shape (m, r). It returns the forbidden values
+        as booleans of shape (m, r), or (m, k, r) for k patterns a tuple. In a `numpy.ma` array,
+        masked patterns are absent; pass `complete=False` if a tuple may then forbid nothing.
+        It is called from one thread, in large batches.
+
+        >>> never_all_false = Constraints.from_function(3, 2, lambda rows: rows < 0)
+        >>> list(never_all_false.clauses())
+        [[1, 2], [1, 3], [2, 3]]
+        """
+        if not callable(forbidden):
+            raise InputError(f"forbidden must be a function, got {type(forbidden).__name__}")
+        oracle = UserOracle(forbidden, complete)
+        return OracleConstraints(n, r, oracle, complete=complete, thread_safe=False)
+
+    @staticmethod
+    def from_clauses(
+        clauses: Iterable[Iterable[int]] | ArrayLike, n: int | None = None
+    ) -> Constraints:
+        """Store clauses of signed literals, of any widths. `n` defaults to the largest variable.
+
+        >>> Constraints.from_clauses([[1, -2], [3]], n=4)
+        <Constraints: n=4, r=2, 2 clauses>
+        """
+        packed = Clauses.from_lists(clauses)
+        return StoredConstraints(packed, packed.largest_variable if n is None else n)
+
+    @property
+    @abstractmethod
+    def complete(self) -> bool:
+        """Whether every r-tuple forbids at least one pattern."""
+
+    def query(self, tuples: ArrayLike) -> Patterns:
+        """Return the patterns forbidden on each ascending row of `tuples`, of shape (m, r).
+
+        Row i of the answer lists the patterns of tuple i, padded with -1. Bit j of a pattern is
+        the value of the tuple's j-th variable. A stored clause counts for the tuple of exactly its
+        own variables, so narrower clauses appear only in `clauses`.
+
+        >>> Constraints.from_clauses([[-1, 2], [1, -2]], n=3).query([[0, 1], [1, 2]]).tolist()
+        [[1, 2], [-1, -1]]
+        """
+        rows = as_variables(tuples, self.n, "tuples")
+        if rows.ndim != 2 or rows.shape[1] != self.r:
+            raise InputError(f"tuples must have shape (m, {self.r}), got {rows.shape}")
+        if (unordered := (np.diff(rows) <= 0).any(axis=1)).any():
+            raise InputError(
+                f"tuples must be strictly ascending, got {rows[unordered][0].tolist()}"
+            )
+        return self._answer(rows) if len(rows) else np.empty((0, 1), np.int32)
+
+    @abstractmethod
+    def clauses(self) -> Clauses:
+        """Write the constraints out, or raise `LimitError` if there are too many."""
+
+    @abstractmethod
+    def _answer(self, tuples: Indices) -> Patterns:
+        """`query` without its checks, for callers in the package that build valid rows."""
+
+    @cached_property
+    def _batch_rows(self) -> int:
+        """How many tuples to ask at once, so that the answer stays small."""
+        width = self._answer(np.arange(self.r)[None]).shape[1]
+        return max(1, _PATTERNS_PER_BATCH // width)
+
+
+class OracleConstraints(Constraints):
+    """Constraints computed on demand by a pure function of the tuple."""
+
+    def __init__(
+        self,
+        n: int,
+        r: int,
+        answer: Callable[[Indices], Patterns],
+        *,
+        complete: bool = True,
+        thread_safe: bool = True,
+        metadata: Mapping[str, str] | None = None,
+    ) -> None:
+        self.n, self.r = checked_shape(n, r)
+        self.metadata = dict(metadata or {})
+        self._function = answer
+        self._complete = complete
+        self._thread_safe = thread_safe
+
+    def __repr__(self) -> str:
+        return f"<Constraints: n={self.n:,}, r={self.r}, {'complete ' * self.complete}oracle>"
+
+    @property
+    def complete(self) -> bool:
+        return self._complete
+
+    def clauses(self) -> Clauses:
+        from prism_csp.model.tuples import all_tuples
+
+        return self._clauses_on(all_tuples(self.n, self.r, self._batch_rows), self._n_tuples)
+
+    @property
+    def _n_tuples(self) -> int:
+        return math.comb(self.n, self.r)
+
+    def _answer(self, tuples: Indices) -> Patterns:
+        return self._function(tuples)
+
+    def _require_room_for(self, n_tuples: int) -> None:
+        """Refuse early, taking the first tuple's number of patterns as typical."""
+        first = self._answer(np.arange(self.r)[None])
+        require_room(n_tuples * max(1, int((first != NO_PATTERN).sum())), self.r)
+
+    def _clauses_on(self, batches: Iterable[Indices], n_tuples: int) -> Clauses:
+        def answered() -> Iterator[tuple[Indices, Patterns]]:
+            n_clauses = 0
+            with progress("listing clauses", n_tuples, "tuples") as advance:
+                for tuples in batches:
+                    patterns = self._answer(tuples)
+                    n_clauses += int((patterns != NO_PATTERN).sum())
+                    require_room(n_clauses, self.r)
+                    yield tuples, patterns
+                    advance(len(tuples))
+
+        self._require_room_for(n_tuples)
+        return Clauses.from_patterns(answered())
+
+
+class StoredConstraints(Constraints):
+    """Constraints held as clauses, from a file, a list or a sparse generator."""
+
+    def __init__(
+        self,
+        clauses: Clauses,
+        n: int,
+        *,
+        r: int | None = None,
+        metadata: Mapping[str, str] | None = None,
+        projection: tuple[int, ...] | None = None,
+    ) -> None:
+        self.n = as_variable_count(n)
+        if clauses.largest_variable > self.n:
+            raise InputError(f"a clause names variable {clauses.largest_variable}, but n = {n}")
+        self.r = int(clauses.widths.max(initial=0)) if r is None else r
+        self.metadata = dict(metadata or {})
+        self.projection = projection
+        clauses.literals.flags.writeable = clauses.offsets.flags.writeable = False
+        self._clauses = clauses
+
+    def __repr__(self) -> str:
+        return f"<Constraints: n={self.n:,}, r={self.r}, {len(self._clauses):,} clauses>"
+
+    @property
+    def complete(self) -> bool:
+        if not 1 <= self.r <= min(self.n, MAX_ARITY):
+            return False
+        return len(self._clauses) >= math.comb(self.n, self.r) and self._density == 1
+
+    def clauses(self) -> Clauses:
+        return self._clauses
+
+    @property
+    def _density(self) -> float:
+        """The share of all r-tuples that forbid something."""
+        return self._index.n_tuples / math.comb(self.n, self.r)
+
+    @cached_property
+    def _index(self) -> ClauseIndex:
+        from prism_csp.model.clause_index import ClauseIndex
+
+        require_at_most(self.r, MAX_ARITY, "variables a tuple")
+        return ClauseIndex(self._clauses, self.n, as_integer(self.r, "the clause width", 1))
+
+    def _answer(self, tuples: Indices) -> Patterns:
+        return self._index.lookup(tuples)
+
+
+def checked_shape(n: object, r: object, least_r: int = 1) -> tuple[int, int]:
+    arity = as_integer(r, "r", least_r, MAX_ARITY)
+    count = as_variable_count(n)
+    if count < arity:
+        raise InputError(f"n must be at least r, got n = {count} and r = {arity}")
+    return count, arity
+
+
+def require_room(n_clauses: int, width: int) -> None:
+    advice = "use fewer variables, or a sparse instance with fewer tuples (m)"
+    require_at_most(n_clauses, MAX_CLAUSES, "clauses to write out", advice)
+    require_at_most(n_clauses * width, MAX_LITERALS, "literals to write out", advice)
+
+
+def as_constraints(value: object) -> Constraints:
+    """Check a public function's first argument."""
+    if isinstance(value, Constraints):
+        return value
+    hint = (
+        "pass its .constraints"
+        if hasattr(value, "constraints")
+        else "use Constraints.from_clauses or read_dimacs"
+    )
+    raise InputError(f"expected Constraints, got {type(value).__name__}; {hint}")

@@ -1,0 +1,31 @@
+"""Progress bars on standard error, off unless asked for."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_shown: ContextVar[bool] = ContextVar("progress_shown", default=False)
+
+
+@contextmanager
+def show_progress(shown: bool = True) -> Iterator[None]:
+    """Within this block, work that takes more than a second draws a progress bar."""
+    token = _shown.set(shown)
+    try:
+        yield
+    finally:
+        _shown.reset(token)
+
+
+@contextmanager
+def progress(label: str, total: float | None, unit: str) -> Iterator[Callable[[float], object]]:
+    """Yield a function that advances a bar by the amount given."""
+    if not _shown.get():
+        yield lambda amount: None
+        return
+    from tqdm import tqdm
+
+    with tqdm(
+        desc=label, total=total, unit=f" {unit}", unit_scale=True, delay=1, leave=False
+    ) as bar:
+        yield bar.update
