@@ -1,0 +1,28 @@
+"""Each tuple forbids one random pattern an even number of flips from the planted one.
+
+For r > 2 one variable's forbidden value is nearly a coin flip, and true values imply nothing.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from prism_csp.generators.planting import Planting, Setting, odd_parity, pattern_of
+from prism_csp.model.arrays import Bools, Indices, Patterns
+from prism_csp.model.compiled import kernel
+from prism_csp.model.hashing import Word, below, hash_row
+
+
+def plant(setting: Setting) -> Planting:
+    planted = setting.coin_flips()
+    return Planting(planted, partial(_forbid, setting.key(), planted))
+
+
+@kernel
+def _forbid(key: Word, planted: Bools, tuples: Indices) -> Patterns:
+    n_choices = (1 << (tuples.shape[1] - 1)) - 1
+    patterns = np.empty((len(tuples), 1), np.int32)
+    for row in range(len(tuples)):
+        rest = 1 + below(hash_row(key, tuples, row), n_choices)
+        patterns[row, 0] = pattern_of(planted, tuples, row) ^ (rest << 1 | odd_parity(rest))
+    return patterns
