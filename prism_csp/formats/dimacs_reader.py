@@ -1,0 +1,190 @@
+"""Reading DIMACS CNF, and holding its body to what its header declares."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from prism_csp.formats.dialects import refuse_dialects
+from prism_csp.formats.dimacs_syntax import Problem, clause_numbers, split_opening
+from prism_csp.formats.header import parse_header
+from prism_csp.formats.input_stream import Block, input_name, read_blocks
+from prism_csp.formats.integers import (
+    Numbers,
+    Tally,
+    has_words,
+    quoted,
+    require_within,
+    without_comments,
+)
+from prism_csp.formats.paths import FilePath
+from prism_csp.formats.projection import Projection
+from prism_csp.model.clauses import Clauses
+from prism_csp.model.constraints import Constraints, StoredConstraints
+from prism_csp.model.errors import FormatError, PrismWarning
+from prism_csp.model.limits import MAX_CLAUSES, MAX_LITERALS
+from prism_csp.model.progress import progress
+
+_SURPLUS_WORTH_COUNTING = 1_000_000
+"""A strict reader counts clauses this far past the header's number, to report how many came."""
+
+
+def read_dimacs(path: FilePath, *, lenient: bool = False) -> Constraints:
+    r"""Read a DIMACS CNF file, keeping its clauses as written and every declared variable.
+
+    Parameters
+    ----------
+    path
+        A plain, gzip, bzip2 or xz file, or "-" for standard input.
+    lenient
+        Warn with `PrismWarning`, and believe the body, where the `p cnf` line is missing or
+        disagrees with it, or where only the last clause's 0 is missing.
+
+    Raises
+    ------
+    FormatError
+        If the file cannot be read or is not plain CNF. The message gives the path and line.
+    LimitError
+        As soon as the file passes a size limit.
+
+    Examples
+    --------
+    >>> _ = Path("a.cnf").write_text("p cnf 4 2\n1 -2 0\n3 0\n")
+    >>> read_dimacs("a.cnf")
+    <Constraints: n=4, r=2, 2 clauses>
+    """
+    tally, projection = Tally(), Projection()
+    with closing(read_blocks(path)) as source, progress("reading", None, "clauses") as advance:
+        blocks = _screened(source, tally, projection)
+        comments, problem, rest = split_opening(input_name(path), blocks)
+        metadata, stated_r = parse_header(comments)
+        faults = [] if problem else [_missing_problem_line(rest, lenient)]
+        body = _Body(problem, lenient)
+        for numbers in clause_numbers(chain([rest], blocks)):
+            tally.n_numbers += len(numbers.values)
+            advance(body.add(numbers))
+    faults += body.finish()
+    n = max(body.largest, problem.n_variables if problem else 0)
+    if projection.largest > n:
+        faults.append(
+            f"{projection.place_of_largest}: the projection names variable "
+            f"{projection.largest:,}, but the file has {n:,} variables"
+        )
+        n = projection.largest
+    for fault in faults:
+        if not lenient:
+            raise _strict_error(fault)
+        warnings.warn(fault, PrismWarning, stacklevel=2)
+    clauses = body.clauses()
+    r = max(stated_r, int(clauses.widths.max(initial=0)))
+    return StoredConstraints(clauses, n, r=r, metadata=metadata, projection=projection.variables)
+
+
+def _screened(blocks: Iterable[Block], tally: Tally, projection: Projection) -> Iterator[Block]:
+    """Attend to the lines that may stand anywhere in a file."""
+    for block in blocks:
+        tally.admit(block)
+        if has_words(block):
+            refuse_dialects(block)
+            projection.scan(block)
+        yield block
+
+
+def _missing_problem_line(rest: Block, lenient: bool) -> str:
+    fault = f"{rest.place()}: expected `p cnf VARIABLES CLAUSES` before any clause"
+    if ".wcnf" in Path(rest.name.lower()).suffixes:  # its weights would pass for literals
+        raise FormatError(f"{fault}; weighted MaxSAT (WCNF) cannot be read here")
+    first_line = rest.cut(0, rest.text.index(b"\n"))
+    if has_words(without_comments(first_line)):
+        raise FormatError(f"{fault}, got {quoted(first_line.text)}")
+    if not lenient:
+        raise _strict_error(fault)
+    return f"{fault}; n is taken to be the largest variable"
+
+
+def _strict_error(fault: str) -> FormatError:
+    return FormatError(f"{fault}; --lenient (lenient=True) reads the file as it stands")
+
+
+class _Body:
+    """The clauses so far, and how they differ from what was declared."""
+
+    def __init__(self, problem: Problem | None, lenient: bool) -> None:
+        self.largest = 0
+        self._problem, self._lenient = problem, lenient
+        self._literals = [np.empty(0, np.int32)]
+        self._offsets = [np.zeros(1, np.int32)]
+        self._n_literals = self._n_clauses = 0
+        self._latest: Numbers | None = None
+        self._holding_largest: Numbers | None = None
+
+    def add(self, numbers: Numbers) -> int:
+        """Store the next numbers, and return how many clauses they end."""
+        values = numbers.values
+        zeros = np.flatnonzero(values == 0)
+        self._offsets.append((zeros - np.arange(len(zeros)) + self._n_literals).astype(np.int32))
+        self._literals.append(values[values != 0])
+        self._n_literals += len(values) - len(zeros)
+        self._n_clauses += len(zeros)
+        self._latest = numbers
+        if (largest := int(np.abs(values).max())) > self.largest:
+            self.largest, self._holding_largest = largest, numbers
+        self._require_room(numbers.block.place())
+        return len(zeros)
+
+    def finish(self) -> list[str]:
+        """Close the last clause, and list the faults that a lenient reader passes."""
+        faults = []
+        if self._latest and self._latest.values[-1]:
+            faults.append(self._close_last_clause(self._latest))
+        if self._problem is None:
+            return faults
+        if self._holding_largest and self.largest > self._problem.n_variables:
+            index = int(np.abs(self._holding_largest.values).argmax())
+            faults.append(
+                f"{self._holding_largest.place(index)}: found variable {self.largest:,}, "
+                f"but the header declares {self._problem.n_variables:,} variables"
+            )
+        if self._n_clauses != self._problem.n_clauses:
+            faults.append(self._wrong_count(self._problem))
+        return faults
+
+    def clauses(self) -> Clauses:
+        return Clauses(
+            np.concatenate(self._literals), np.concatenate(self._offsets, dtype=np.int64)
+        )
+
+    def _require_room(self, place: str) -> None:
+        require_within(place, self._n_literals, MAX_LITERALS, "literals")
+        require_within(place, self._n_clauses, MAX_CLAUSES, "clauses")
+        surplus = self._n_clauses - self._problem.n_clauses if self._problem else 0
+        if self._problem and not self._lenient and surplus > _SURPLUS_WORTH_COUNTING:
+            raise _strict_error(self._wrong_count(self._problem, "at least "))
+
+    def _close_last_clause(self, latest: Numbers) -> str:
+        fault = f"{latest.place(len(latest.values) - 1)}: the last clause does not end with 0"
+        # Part of a clause forbids more than the whole did, so only the header can vouch for it.
+        if self._problem is None:
+            raise FormatError(f"{fault}, so the file may be cut short")
+        if self._problem.n_clauses != self._n_clauses + 1:
+            raise FormatError(
+                f"{fault}, and {self._n_clauses:,} clauses do where the header declares "
+                f"{self._problem.n_clauses:,}; the file is cut short, or its clauses lack their 0"
+            )
+        self._offsets.append(np.array([self._n_literals], np.int32))
+        self._n_clauses += 1
+        return fault
+
+    def _wrong_count(self, problem: Problem, qualifier: str = "") -> str:
+        fault = (
+            f"{problem.place}: the header declares {problem.n_clauses:,} clauses, "
+            f"but the file has {qualifier}{self._n_clauses:,}"
+        )
+        if self._n_clauses < problem.n_clauses:
+            return f"{fault} (it may be cut short, or some clauses may lack their 0)"
+        if self._latest and self._latest.values[-2:].tolist() == [0, 0]:
+            return f"{fault} (the last is a lone 0: an empty clause, which nothing satisfies)"
+        return fault

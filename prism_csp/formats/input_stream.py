@@ -1,0 +1,157 @@
+"""Opening, decompressing and decoding text input, a block of lines at a time."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import re
+import sys
+import zlib
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from itertools import chain
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple, cast
+
+from prism_csp.formats.paths import STANDARD_STREAM, FilePath, as_path
+from prism_csp.model.errors import FormatError, LimitError
+
+BLOCK_BYTES = 1 << 18
+MAX_LINE_BYTES = 1 << 27
+"""Room for the one line on which MiniSat writes ten million values."""
+
+_MAGIC_BYTES = 6
+_DECOMPRESSORS = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\0": lzma.open}
+_OTHER_ARCHIVES = {b"PK\x03\x04": "zip", b"\x28\xb5\x2f\xfd": "Zstandard", b"7z\xbc\xaf": "7z"}
+_WIDE_ENCODINGS = {
+    rb"\xff\xfe\0\0|\0\0\xfe\xff": "utf-32",
+    rb"\xff\xfe|\xfe\xff": "utf-16",
+    # With no byte-order mark, the zero halves of ASCII characters give UTF-16 away.
+    rb"[^\0]\0[^\0]\0": "utf-16-le",
+    rb"\0[^\0]\0[^\0]": "utf-16-be",
+}
+
+
+class Block(NamedTuple):
+    """A stretch of a file, and where it came from."""
+
+    name: str
+    first_line: int
+    text: bytes
+
+    def place(self, offset: int = 0) -> str:
+        """Name the file, and the line that holds `text[offset]`."""
+        return f"{self.name}, line {self.cut(offset, offset).first_line}"
+
+    def cut(self, start: int, stop: int | None = None) -> "Block":
+        line = self.first_line + self.text.count(b"\n", 0, start)
+        return Block(self.name, line, self.text[start:stop])
+
+
+def input_name(path: FilePath) -> str:
+    name = as_path(path)
+    return "standard input" if name == STANDARD_STREAM else name
+
+
+def read_blocks(path: FilePath) -> Generator[Block, None, None]:
+    """Yield a file, or standard input for `-`, as blocks of whole lines that end in a line feed.
+
+    The first bytes decide the compression and the encoding, whatever the suffix. UTF-16 and UTF-32
+    become UTF-8. Other bytes pass as they are, so a comment may be in any code page.
+    """
+    name, line = input_name(path), 1
+    try:
+        with _opened(as_path(path), name) as stream:
+            chunks = _decoded(iter(partial(stream.read, BLOCK_BYTES), b""))
+            for text in _whole_lines(_with_line_feeds(chunks)):
+                block = Block(name, line, text)
+                _require_text(block)
+                yield block
+                line += text.count(b"\n")
+    except UnicodeError as error:
+        raise FormatError(f"{name}: the text is damaged or is not text ({error})") from None
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        if reason := getattr(error, "strerror", None):
+            raise FormatError(f"cannot read {name}: {reason}") from None
+        raise FormatError(f"{name}: the compressed data is damaged ({error})") from None
+
+
+@contextmanager
+def _opened(path: str, name: str) -> Iterator[BinaryIO]:
+    with ExitStack() as stack:
+        if path == STANDARD_STREAM:
+            source = _standard_input()
+        else:
+            source = stack.enter_context(Path(path).open("rb"))
+        head = source.read(_MAGIC_BYTES)
+        for magic, kind in _OTHER_ARCHIVES.items():
+            if head.startswith(magic):
+                raise FormatError(f"{name} is a {kind} archive; unpack it, or use gz, bz2 or xz")
+        stream: Any = io.BufferedReader(_Rewound(head, source))
+        for magic, decompress in _DECOMPRESSORS.items():
+            if head.startswith(magic):
+                stream = stack.enter_context(decompress(stream))  # type: ignore[operator]
+        yield stream
+
+
+def _standard_input() -> BinaryIO:
+    if sys.stdin is None:
+        raise FormatError("cannot read standard input: it is closed")
+    if hasattr(sys.stdin, "buffer"):
+        return cast(BinaryIO, sys.stdin.buffer)
+    return io.BytesIO(sys.stdin.read().encode())
+
+
+class _Rewound(io.RawIOBase):
+    """A stream with its first bytes put back: a pipe cannot seek, and `peek` may see too few."""
+
+    def __init__(self, head: bytes, rest: BinaryIO) -> None:
+        self._head, self._rest = io.BytesIO(head), rest
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._head.read(len(buffer)) or self._rest.read(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
+
+
+def _decoded(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    first = next(chunks, b"")
+    for start, encoding in _WIDE_ENCODINGS.items():
+        if re.match(start, first):
+            return map(str.encode, codecs.iterdecode(chain([first], chunks), encoding))
+    return chain([first.removeprefix(codecs.BOM_UTF8)], chunks)
+
+
+def _with_line_feeds(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    after_return = False
+    for chunk in chunks:
+        text = chunk.removeprefix(b"\n") if after_return else chunk
+        after_return = chunk.endswith(b"\r")
+        yield text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
+
+
+def _whole_lines(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    """Regroup at line ends, but stop waiting for the end of a line that will be refused."""
+    pending = bytearray()
+    for chunk in chunks:
+        lines, line_feed, rest = chunk.rpartition(b"\n")
+        if line_feed:
+            yield b"".join([pending, lines, line_feed])
+            pending.clear()
+        pending += rest
+        if len(pending) > MAX_LINE_BYTES or b"\0" in rest:
+            break
+    if pending:
+        yield b"".join([pending, b"\n"])
+
+
+def _require_text(block: Block) -> None:
+    if (offset := block.text.find(b"\0")) >= 0:
+        raise FormatError(f"{block.place(offset)}: found a zero byte, so this is not a text file")
+    if block.text.index(b"\n") > MAX_LINE_BYTES:
+        raise LimitError(f"{block.place()}: the line is past the limit of {MAX_LINE_BYTES:,} bytes")

@@ -1,0 +1,128 @@
+"""Text made of signed integers, both ways, at NumPy's speed and with no compiler to start."""
+
+import re
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from prism_csp.formats.input_stream import BLOCK_BYTES, Block
+from prism_csp.model.arrays import Bools, Literals
+from prism_csp.model.errors import FormatError, LimitError
+from prism_csp.model.limits import MAX_VARIABLES, require_at_most
+
+MAX_FILLER_BYTES = 1 << 27
+"""How much more text a file may hold than its numbers account for."""
+BYTES_PER_NUMBER = 32
+
+_NUMBER_BYTES = b"0123456789+- \t\n\v\f"
+_WORD = re.compile(rb"\S+")
+_BLANK = re.compile(rb"\s|\Z")
+_NOT_A_NUMBER = re.compile(rb"(?<!\S)(?!(?:[0-9]+|[+-][1-9][0-9]*)(?!\S))\S+")
+_COMMENT = re.compile(rb"c(?<!\Sc)[^\n]*")
+
+
+class Numbers(NamedTuple):
+    """The integers in a block of text."""
+
+    block: Block
+    values: Literals
+
+    def place(self, index: int) -> str:
+        """Name the file, and the line that holds `values[index]`."""
+        return self.block.place(_word(self.block, index).start())
+
+
+class Tally:
+    """Stops a small compressed file that unpacks into endless comments or blanks."""
+
+    def __init__(self) -> None:
+        self.n_numbers = 0
+        self._n_bytes = 0
+
+    def admit(self, block: Block) -> None:
+        """Call before each block, having added the earlier blocks' numbers to `n_numbers`."""
+        if self._n_bytes > MAX_FILLER_BYTES + BYTES_PER_NUMBER * self.n_numbers:
+            raise LimitError(
+                f"{block.place()}: comments and blanks are past the limit of "
+                f"{MAX_FILLER_BYTES:,} bytes"
+            )
+        self._n_bytes += len(block.text)
+
+
+def without_comments(block: Block) -> Block:
+    """Drop each word that starts with `c`, and the rest of its line. Lines keep their numbers."""
+    return block._replace(text=_COMMENT.sub(b"", block.text)) if b"c" in block.text else block
+
+
+def has_words(block: Block) -> bool:
+    """Whether there is anything but digits, signs and blanks."""
+    return bool(block.text.translate(None, _NUMBER_BYTES))
+
+
+def parse_integers(block: Block) -> Iterator[Numbers]:
+    """Yield the block's literals and zeros, in pieces of bounded size. Refuse all else."""
+    start, line = 0, block.first_line
+    while start < len(block.text):
+        blank = _BLANK.search(block.text, start + 2 * BLOCK_BYTES)
+        assert blank is not None
+        piece = Block(block.name, line, block.text[start : blank.end()])
+        if not piece.text.isspace():
+            yield Numbers(piece, _parse(piece))
+        start = blank.end()
+        if start < len(block.text):
+            line += piece.text.count(b"\n")
+
+
+def format_integers(values: Literals, ends_line: Bools, line_start: bytes = b"") -> bytes:
+    r"""Write numbers with a blank after each, or a line feed and `line_start` where told.
+
+    >>> format_integers(np.array([1, -2, 0]), np.array([False, False, True]))
+    b'1 -2 0\n'
+    """
+    template = np.where(ends_line, b"%d\n", b"%d ").tobytes()
+    return template.replace(b"\n", b"\n" + line_start) % tuple(values.tolist())
+
+
+def quoted(text: bytes) -> str:
+    """Show a file's text in a message: short, and with invisible characters spelled out."""
+    return ascii(text[:40].decode(errors="replace")) + "..." * (len(text) > 40)
+
+
+def require_within(place: str, size: int, limit: int, what: str) -> None:
+    """`require_at_most`, with the place in a file."""
+    try:
+        require_at_most(size, limit, what)
+    except LimitError as error:
+        raise LimitError(f"{place}: {error}") from None
+
+
+def _parse(block: Block) -> Literals:
+    # NumPy alone would read "- 1" as -1, and older versions stop without an error at a word.
+    if has_words(block) or not _signs_start_numbers(block.text):
+        culprit = _NOT_A_NUMBER.search(block.text)
+        assert culprit is not None
+        raise FormatError(
+            f"{block.place(culprit.start())}: expected a literal such as 3 or -3, or 0; "
+            f"got {quoted(culprit[0])}"
+        )
+    values = np.fromstring(block.text, np.int64, sep=" ")  # saturates, and never wraps round
+    if values.max() > MAX_VARIABLES or values.min() < -MAX_VARIABLES:
+        word = _word(block, int(((values > MAX_VARIABLES) | (values < -MAX_VARIABLES)).argmax()))
+        raise LimitError(
+            f"{block.place(word.start())}: the literal {quoted(word[0])} is past the limit of "
+            f"{MAX_VARIABLES:,} variables"
+        )
+    return values.astype(np.int32)
+
+
+def _signs_start_numbers(text: bytes) -> bool:
+    codes = np.frombuffer(b" %b " % text, np.uint8)
+    before, here, after = codes[:-2], codes[1:-1], codes[2:]
+    is_sign = (here == ord("-")) | (here == ord("+"))
+    return not (is_sign & ((before > ord(" ")) | (after < ord("1")))).any()
+
+
+def _word(block: Block, index: int) -> re.Match[bytes]:
+    return next(islice(_WORD.finditer(block.text), index, None))

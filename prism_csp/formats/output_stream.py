@@ -1,0 +1,193 @@
+"""Writing files whole or not at all, compressed as their suffix says."""
+
+import bz2
+import codecs
+import errno
+import gzip
+import io
+import lzma
+import os
+import secrets
+import shutil
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple, cast
+
+from prism_csp.formats.paths import FilePath, as_path, output_descriptor, require_distinct
+from prism_csp.model.errors import FormatError
+
+_COMPRESSORS: dict[str, Callable[[BinaryIO], Any]] = {
+    # With no name and no time inside, equal contents give equal bytes.
+    ".gz": lambda file: gzip.GzipFile("", "wb", compresslevel=6, fileobj=file, mtime=0),
+    ".bz2": lambda file: bz2.BZ2File(file, "wb"),
+    ".xz": lambda file: lzma.LZMAFile(file, "wb"),
+}
+_OTHER_ARCHIVES = (".7z", ".lzma", ".zip", ".zst")
+
+
+class _Draft(NamedTuple):
+    """A temporary file beside the file that it will replace."""
+
+    name: str
+    temporary: Path
+    target: Path
+
+
+@contextmanager
+def atomic_write(path: FilePath) -> Iterator[BinaryIO]:
+    """Yield a binary file that becomes `path` only if the block ends without an error.
+
+    The suffixes .gz, .bz2 and .xz compress. A symbolic link is followed, and a file that is
+    replaced keeps its permissions. Standard output (`-`), pipes and devices are written directly.
+
+    >>> with atomic_write("note.txt") as file:
+    ...     _ = file.write(b"whole")
+    >>> Path("note.txt").read_text()
+    'whole'
+    """
+    with atomic_write_all([path]) as (file,):
+        yield file
+
+
+@contextmanager
+def atomic_write_all(paths: Sequence[FilePath]) -> Iterator[list[BinaryIO]]:
+    """Like `atomic_write`, for files that belong together: all are replaced, or none."""
+    require_distinct(outputs=paths)
+    names = [as_path(path) for path in paths]
+    drafts: list[_Draft] = []
+    try:
+        with _explained(" and ".join(names), unless_named=True), ExitStack() as stack:
+            yield [_open(name, stack, drafts) for name in names]
+        _publish(drafts)
+    finally:
+        for draft in drafts:
+            with suppress(OSError):
+                draft.temporary.unlink()
+
+
+def require_writable(path: FilePath | None) -> None:
+    """Raise now the error that `atomic_write` would raise after long work. None is skipped."""
+    if path is None:
+        return
+    name = as_path(path)
+    with _explained(name):
+        if draft := _draft_for(name):
+            draft.temporary.touch(exist_ok=False)
+            draft.temporary.unlink()
+
+
+@contextmanager
+def _explained(name: str, *, unless_named: bool = False) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        # A reader that has seen enough, such as `head`, is no fault of the user's.
+        if isinstance(error, BrokenPipeError) or (unless_named and error.filename):
+            raise
+        raise FormatError(f"cannot write {name}: {error.strerror or error}") from None
+
+
+def _draft_for(name: str) -> _Draft | None:
+    """Check a destination. Return None for a stream or a device, which cannot be replaced."""
+    if (descriptor := output_descriptor(name)) is not None:
+        os.fstat(descriptor)
+        return None
+    if (suffix := Path(name).suffix.lower()) in _OTHER_ARCHIVES:
+        raise FormatError(f"cannot write {name}: use .gz, .bz2 or .xz in place of {suffix}")
+    target = Path(os.path.realpath(name))
+    if target.is_dir() or name.endswith(os.sep):
+        raise FormatError(f"cannot write {name}: it is a folder")
+    if not target.parent.is_dir():
+        raise FormatError(f"cannot write {name}: there is no folder {target.parent}")
+    with suppress(FileNotFoundError):
+        target.stat()  # raises for a loop of links, or a name that is too long
+        if not os.access(target, os.W_OK):
+            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
+        if not target.is_file():
+            return None
+    return _Draft(name, target.with_name(f".prism-csp-{secrets.token_hex(8)}.tmp"), target)
+
+
+def _open(name: str, stack: ExitStack, drafts: list[_Draft]) -> BinaryIO:
+    with _explained(name):
+        if draft := _draft_for(name):
+            drafts.append(draft)
+            file = stack.enter_context(_open_draft(draft))
+        else:
+            file = stack.enter_context(_open_stream(name))
+    compress = _COMPRESSORS.get(Path(name).suffix.lower())
+    return cast(BinaryIO, stack.enter_context(compress(file))) if compress else file
+
+
+@contextmanager
+def _open_draft(draft: _Draft) -> Iterator[BinaryIO]:
+    with draft.temporary.open("xb", buffering=0) as raw:
+        with suppress(OSError):  # the target is new, or its file system has no permissions
+            shutil.copymode(draft.target, draft.temporary)
+        # The caller may close what it is given, as a TextIOWrapper does.
+        with open(raw.fileno(), "wb", closefd=False) as file:
+            yield file
+        os.fsync(raw.fileno())
+
+
+@contextmanager
+def _open_stream(name: str) -> Iterator[BinaryIO]:
+    descriptor = output_descriptor(name)
+    if descriptor == 1:
+        sys.stdout.flush()
+        with io.BufferedWriter(_StandardOutput()) as file:
+            yield file
+        sys.stdout.flush()
+    else:
+        with open(name if descriptor is None else os.dup(descriptor), "wb") as file:  # noqa: PTH123
+            yield file
+
+
+class _StandardOutput(io.RawIOBase):
+    """Whatever `sys.stdout` is, safe to close. In a notebook it takes only text."""
+
+    def __init__(self) -> None:
+        self._decode = codecs.getincrementaldecoder("utf-8")("replace").decode
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, data: Any) -> int:
+        if hasattr(sys.stdout, "buffer"):
+            return int(sys.stdout.buffer.write(data))
+        sys.stdout.write(self._decode(bytes(data)))
+        return len(data)
+
+
+def _publish(drafts: Sequence[_Draft]) -> None:
+    """Rename each draft into place. If a later one fails, undo the earlier ones."""
+    if not drafts:
+        return
+    first, *later = drafts
+    backup = first.temporary.with_suffix(".old")
+    with _explained(first.name):
+        try:
+            if later and first.target.exists():
+                _link_or_copy(first.target, backup)
+            first.temporary.replace(first.target)
+        except BaseException:
+            backup.unlink(missing_ok=True)
+            raise
+        try:
+            _publish(later)
+        except BaseException:
+            if backup.exists():
+                backup.replace(first.target)
+            elif later:
+                first.target.unlink()
+            raise
+        backup.unlink(missing_ok=True)
+
+
+def _link_or_copy(source: Path, copy: Path) -> None:
+    try:
+        copy.hardlink_to(source)
+    except OSError:
+        shutil.copy2(source, copy)
