@@ -1,3 +1,8 @@
+from .formats.assignments import read_assignment as read_assignment
+from .formats.assignments import read_samples as read_samples
+from .formats.assignments import write_assignment as write_assignment
+from .formats.dimacs_reader import read_dimacs as read_dimacs
+from .formats.dimacs_writer import write_dimacs as write_dimacs
 from .generators.generate import families as families
 from .generators.generate import generate as generate
 from .model.constraints import Constraints as Constraints
