@@ -51,9 +51,12 @@ def read_assignment(path: FilePath, n: int | None = None) -> Bools:
         values.require_closed()
     signs = values.signs[1 : (values.largest if n is None else values.n) + 1]
     if not signs.all():
+        first = int((signs == 0).argmax()) + 1
+        cause = " (it is for a smaller instance, is cut short, or leaves out unused variables)"
         raise FormatError(
             f"{values.name}: no value for {len(signs) - np.count_nonzero(signs):,} of "
-            f"{len(signs):,} variables; the first is variable {(signs == 0).argmax() + 1:,}"
+            f"{len(signs):,} variables, starting at variable {first:,}"
+            + (cause if first > values.largest else "")
         )
     if values.n_literals > len(signs):  # most likely a list of ones and zeros
         raise FormatError(

@@ -87,7 +87,7 @@ def _screened(blocks: Iterable[Block], tally: Tally, projection: Projection) -> 
     """Attend to the lines that may stand anywhere in a file."""
     for block in blocks:
         tally.admit(block)
-        if has_words(block):
+        if np.frombuffer(block.text, np.uint8).max() > ord("9"):  # most blocks hold no letter
             refuse_dialects(block)
             projection.scan(block)
         yield block
@@ -185,6 +185,6 @@ class _Body:
         )
         if self._n_clauses < problem.n_clauses:
             return f"{fault} (it may be cut short, or some clauses may lack their 0)"
-        if self._latest and self._latest.values[-2:].tolist() == [0, 0]:
+        if np.concatenate(self._offsets)[-2] == self._n_literals:
             return f"{fault} (the last is a lone 0: an empty clause, which nothing satisfies)"
         return fault

@@ -15,6 +15,8 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple, cast
 
+import numpy as np
+
 from prism_csp.formats.paths import STANDARD_STREAM, FilePath, as_path
 from prism_csp.model.errors import FormatError, LimitError
 
@@ -69,7 +71,7 @@ def read_blocks(path: FilePath) -> Generator[Block, None, None]:
                 block = Block(name, line, text)
                 _require_text(block)
                 yield block
-                line += text.count(b"\n")
+                line += int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
     except UnicodeError as error:
         raise FormatError(f"{name}: the text is damaged or is not text ({error})") from None
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:

@@ -21,7 +21,7 @@ _BARE_NUMBER = _line_start(rb"[-+0-9].*")
 _NO_VALUES = {
     _line_start(rb"(?:s[ \t]+)?UNSAT"): "the solver found the formula unsatisfiable",
     _line_start(rb"(?:s[ \t]+)?(?:UNKNOWN|INDET)"): "the solver stopped without an answer",
-    _line_start(rb"p[ \t]+cnf"): "this is a DIMACS CNF formula",
+    _line_start(rb"p[ \t]"): "this is a DIMACS CNF formula",
     _line_start(rb"=+\[ Problem Statistics|WARNING: for repeatability"): (
         "this is MiniSat's log, not the RESULT file of `minisat INSTANCE RESULT`"
     ),
