@@ -15,5 +15,8 @@ from .model.errors import VerifierExhausted as VerifierExhausted
 from .model.instance import Instance as Instance
 from .model.progress import show_progress as show_progress
 from .model.verifier import Verifier as Verifier
+from .recovery.cost import estimate_cost as estimate_cost
+from .recovery.recover import recover as recover
+from .recovery.result import Recovery as Recovery
 
 __version__: str

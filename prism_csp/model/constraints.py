@@ -150,6 +150,13 @@ class OracleConstraints(Constraints):
 
         return self._clauses_on(all_tuples(self.n, self.r, self._batch_rows), self._n_tuples)
 
+    @cached_property
+    def _batch_rows(self) -> int:
+        if isinstance(self._function, UserOracle):
+            # Users count their calls, so allow for the widest answer rather than ask to see one.
+            return min(max((2**27 >> self.r) // self.r, 2**12), 2**17)
+        return super()._batch_rows
+
     @property
     def _n_tuples(self) -> int:
         return math.comb(self.n, self.r)

@@ -1,0 +1,111 @@
+"""`prism-csp recover`."""
+
+import warnings
+from typing import Annotated
+
+import typer
+
+from prism_csp.cli.options import InstanceFile, Json, Lenient, Seed
+from prism_csp.cli.report import report, table
+from prism_csp.model.errors import InputError, PrismWarning
+
+
+def command(
+    instance: InstanceFile,
+    planted: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="The true assignment; only random draws of it are used."),
+    ] = None,
+    verified: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="True values of some random variables, as v lines."),
+    ] = None,
+    eps: Annotated[float, typer.Option(help="The share of variables that may be wrong.")] = 0.05,
+    delta: Annotated[float, typer.Option(help="The chance that a certificate is false.")] = 0.05,
+    method: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME", help="auto, panel, or the paper's: efficient, basic, pairwise, cover."
+        ),
+    ] = "auto",
+    constants: Annotated[
+        str, typer.Option(metavar="KIND", help="For the paper's methods: practical or paper.")
+    ] = "practical",
+    assume_promise: Annotated[
+        bool, typer.Option("--assume-promise", help="Skip the test where logic alone suffices.")
+    ] = False,
+    max_verified: Annotated[int | None, typer.Option(help="Budget of verified samples.")] = None,
+    max_queries: Annotated[int | None, typer.Option(help="Budget of tuples asked about.")] = None,
+    out: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write the assignment here, as v lines.")
+    ] = None,
+    seed: Seed = None,
+    lenient: Lenient = False,
+    as_json: Json = False,
+) -> None:
+    """Recover the planted assignment from a few verified values.
+
+    Give the true values with one of --planted and --verified. Exits with status 1 if the result
+    is not certified; the best assignment is still written.
+
+    \b
+    Example:
+      prism-csp recover a.cnf --planted a.sol --eps 0.1 --out found.sol
+    """
+    import prism_csp as pc
+    from prism_csp.formats.files import require_distinct, require_writable
+    from prism_csp.model.seeds import as_seed
+
+    if (planted is None) == (verified is None):
+        raise InputError("give the true values with exactly one of --planted and --verified")
+    if out == "-":
+        raise InputError("--out needs a file, because the report goes to standard output")
+    require_distinct(inputs=[instance, planted, verified], outputs=[out])
+    require_writable(out)
+    seed = as_seed(seed)
+    constraints = pc.read_dimacs(instance, lenient=lenient)
+    truth = None if planted is None else pc.read_assignment(planted, constraints.n)
+    if truth is None:
+        samples = pc.read_samples(str(verified), constraints.n)
+        verifier = pc.Verifier.from_samples(constraints.n, *samples, rng=seed)
+    else:
+        verifier = pc.Verifier.from_assignment(truth, rng=seed)
+    result = pc.recover(
+        constraints,
+        verifier,
+        eps,
+        delta,
+        method=method,
+        constants=constants,
+        assume_promise=assume_promise,
+        max_verified=max_verified,
+        max_queries=max_queries,
+        rng=seed,
+    )
+    if out is not None:
+        pc.write_assignment(result.assignment, out)
+    if 2 * result.n_verified > constraints.n:
+        message = (
+            f"{result.n_verified:,} of the {constraints.n:,} variables were verified, "
+            "so this run says little about the method"
+        )
+        warnings.warn(message, PrismWarning, stacklevel=1)
+
+    fields = {name: value for name, value in vars(result).items() if name != "trace"}
+    fields |= {
+        "n": constraints.n,
+        "error": None if truth is None else float((result.assignment != truth).mean()),
+    }
+    rows = {
+        "certified": result.certified,
+        "error bound": f"{result.error_bound:.4f} (eps {eps:g}, delta {delta:g})",
+        "true error": fields["error"],
+        "verified": f"{result.n_verified:,} of {constraints.n:,} variables",
+        "queries": result.n_queries,
+        "method": result.method,
+        "guarantee": result.guarantee,
+        "reason": result.reason,
+        "seed": str(seed),
+        "written to": out,
+    }
+    report(fields, table(rows), as_json=as_json, ok=result.certified)

@@ -1,0 +1,137 @@
+"""What a recovery will cost, before it is run."""
+
+import math
+from dataclasses import dataclass
+
+from prism_csp.model.checks import as_share
+from prism_csp.model.constraints import checked_shape
+from prism_csp.model.errors import InputError
+from prism_csp.model.limits import describe_size
+from prism_csp.recovery.certify import attempt_risk, samples_to_certify
+from prism_csp.recovery.panel.fit import probe_count
+from prism_csp.recovery.panel.method import first_panel_size
+from prism_csp.recovery.paper.constants import Constants
+
+QUERY_REACH = 2 * 10**10
+"""The default query budget of the paper's methods: some minutes with a built-in oracle."""
+LEAST_EPS = 1e-6
+LEAST_DELTA = 1e-100
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cost:
+    """An estimate for a typical complete instance: in most cases, one of the `random` family.
+
+    Attributes
+    ----------
+    n_draws
+        Verified samples, repeats included. Near n or above, a run simply reads the answer.
+    n_queries
+        Tuples asked about.
+    feasible
+        Whether the queries fit in the method's default budget.
+    """
+
+    n_draws: int
+    n_queries: int
+    feasible: bool
+
+    def __str__(self) -> str:
+        draws, queries = describe_size(self.n_draws), describe_size(self.n_queries)
+        return f"about {draws} verified samples and {queries} queries"
+
+
+def estimate_cost(
+    method: str,
+    n: int,
+    r: int,
+    *,
+    eps: float = 0.05,
+    delta: float = 0.05,
+    constants: str = "practical",
+) -> Cost:
+    """Estimate the verified samples and queries of `recover` on a complete instance.
+
+    >>> print(estimate_cost("efficient", 10**6, 5, constants="paper"))
+    about 65,081,025 verified samples and 7.2e+15 queries
+    >>> estimate_cost("auto", 10**6, 10).feasible
+    True
+    """
+    n, r = checked_shape(n, r, least_r=2)
+    chosen = checked_constants(r, eps, delta, constants)
+    models = {
+        "auto": _panel,
+        "panel": _panel,
+        "efficient": _efficient,
+        "basic": _basic,
+        "pairwise": _pairwise,
+        "cover": _cover,
+    }
+    if method not in models:
+        raise InputError(f"no cost estimate for method {method!r}; choose from {', '.join(models)}")
+    draws, queries = models[method](n, chosen)
+    draws += samples_to_certify(chosen.eps, attempt_risk(chosen.delta, 1), errors=1)
+    budget = default_max_queries(n, r) if models[method] is _panel else QUERY_REACH
+    return Cost(n_draws=draws, n_queries=queries, feasible=queries <= budget)
+
+
+def checked_constants(r: int, eps: float, delta: float, constants: str) -> Constants:
+    eps, delta = as_share(eps, "eps"), as_share(delta, "delta")
+    if eps < LEAST_EPS or delta < LEAST_DELTA:
+        raise InputError(f"eps must be at least {LEAST_EPS:g}, and delta at least {LEAST_DELTA:g}")
+    if constants not in ("practical", "paper"):
+        raise InputError(f"constants must be 'practical' or 'paper', got {constants!r}")
+    return Constants(r, eps, delta, printed=constants == "paper")
+
+
+def default_max_verified(eps: float, delta: float) -> int:
+    """10,000, and more for an eps or delta below 0.05."""
+    return round(10_000 * max(1, 0.05 / eps) * max(1, math.log(delta) / math.log(0.05)))
+
+
+def default_max_queries(n: int, r: int) -> int:
+    return min(10**9 + (64 * n << min(r, 40)), 10 * QUERY_REACH)
+
+
+def _panel(n: int, constants: Constants) -> tuple[int, int]:
+    r, eps = constants.r, constants.eps
+    probes = min(n, probe_count(eps))
+    return first_panel_size(r, eps), (n + probes) * (2**r - 1) + 400 * max(64, 4 << r)
+
+
+def _efficient(n: int, constants: Constants) -> tuple[int, int]:
+    samples = [constants.efficient_samples(level) for level in range(constants.r)]
+    checks = sum(min(s, n) * constants.queries_to_derive(level) for level, s in enumerate(samples))
+    # Over all rounds, the sizes of X add up to n / (the share assigned in a round).
+    queries = (checks + n) * _inverse_progress(constants)
+    # Where the pessimistic values are right, deriving them all can cost more than that.
+    return _draws(samples, constants), max(queries, n * constants.queries_to_derive(0))
+
+
+def _basic(n: int, constants: Constants) -> tuple[int, int]:
+    r = constants.r
+    shrinkage = 1 - (1 - 1 / (2**r - 1)) ** r
+    samples = [constants.basic_samples(level) for level in range(r)]
+    return _draws(samples, constants), r * math.comb(n, r) * math.ceil(100 / shrinkage) // 100
+
+
+def _pairwise(n: int, constants: Constants) -> tuple[int, int]:
+    if constants.r != 2:
+        raise InputError(f"the method 'pairwise' needs r = 2, got r = {constants.r}; try 'basic'")
+    return _draws([constants.pairwise_samples], constants), _basic(n, constants)[1]
+
+
+def _cover(n: int, constants: Constants) -> tuple[int, int]:
+    return constants.cover_samples(1), math.comb(n, constants.r)
+
+
+def _inverse_progress(constants: Constants) -> int:
+    """A round on the `random` family assigns one variable in this many."""
+    return (1 << constants.r) - 1
+
+
+def _draws(samples_by_level: list[int], constants: Constants) -> int:
+    if not constants.printed:
+        return max(samples_by_level)
+    rounds = math.ceil(_inverse_progress(constants) * math.log(2 / constants.eps))
+    return rounds * sum(samples_by_level)

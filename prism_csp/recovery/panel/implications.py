@@ -1,0 +1,48 @@
+"""Recovery by logic alone, for callers who vouch for the promise."""
+
+import numpy as np
+
+from prism_csp.model.checks import max_distance
+from prism_csp.recovery.certify import Verdict
+from prism_csp.recovery.panel.anchors import Anchors, random_rows
+from prism_csp.recovery.panel.fit import unverified_sample
+from prism_csp.recovery.panel.scoring import weight_table
+from prism_csp.recovery.panel.search import MAX_ANCHORS, MAX_PROBES
+from prism_csp.recovery.panel.stages import PanelGuess, Stage, decide_metered
+from prism_csp.recovery.run import Run, Stop
+
+
+def by_logic_alone(run: Run) -> Verdict | None:
+    """Return an assignment if a small panel implies all but eps n of its values."""
+    run.first_draws(2 * run.r + 16)
+    if len(run.known.variables) < run.r:
+        return None
+    rows = random_rows(run, run.known.variables, min(8 << run.r, MAX_ANCHORS))
+    implications_only = weight_table(np.eye(run.r)[0])
+    guess = PanelGuess(
+        run, (Stage(Anchors.from_rows(run.known, rows), implications_only, 1.0),), False
+    )
+    try:
+        with run.on_half_the_queries():
+            if not _looks_sufficient(guess):
+                return None
+            assignment, undecided, _ = guess.sweep()
+    except Stop:
+        return None
+    if undecided > max_distance(run.eps, run.n):
+        return None
+    assignment[run.known.variables] = run.known.values
+    run.record(
+        round=1, event="assign", unassigned=run.n, level=run.r - 1, assigned=run.n - undecided
+    )
+    return Verdict(assignment, undecided / run.n, "panel", None)
+
+
+def _looks_sufficient(guess: PanelGuess) -> bool:
+    """Whether implications reach most of a sample, and contradict no verified value."""
+    run = guess.run
+    scores = decide_metered(run, guess.stages, run.known.variables).scores
+    if (scores * np.where(run.known.values, 1, -1) < 0).any():
+        return False
+    probes = unverified_sample(run, MAX_PROBES)
+    return len(decide_metered(run, guess.stages, probes).undecided) <= 0.8 * run.eps * len(probes)

@@ -1,0 +1,97 @@
+"""Searching the anchors for the next stage."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from prism_csp.model.arrays import Indices
+from prism_csp.model.verifier import Samples
+from prism_csp.recovery.panel.anchors import Anchors, mutated, random_rows
+from prism_csp.recovery.panel.scoring import Candidate, Poll, candidates
+from prism_csp.recovery.run import Run
+
+MAX_LABELLED = 400
+MAX_PROBES = 256
+FIRST_ANCHORS = 64
+MAX_ANCHORS = 1 << 15
+GOOD_WORTH = 0.4
+"""A stage this good ends the search for a better one."""
+GENERATIONS = 3
+"""Rounds of breeding, for each member of an anchor after the first."""
+
+
+class Search:
+    """Polls ever more, and then ever better, anchors on the variables that are still undecided.
+
+    `share` is the share of all variables that they stand for. `trust_logic` stays true until a
+    verified value contradicts an implication.
+    """
+
+    def __init__(
+        self, run: Run, labelled: Samples, probes: Indices, share: float, trust_logic: bool
+    ) -> None:
+        self.run = run
+        self.labelled = Samples(labelled.variables[:MAX_LABELLED], labelled.values[:MAX_LABELLED])
+        self.trust_logic = trust_logic
+        self.found: list[Candidate] = []
+        self._columns = np.concatenate([self.labelled.variables, probes[:MAX_PROBES]])
+        # A stage is worthless once it is wrong on eps / 2 of all the variables.
+        self._error_price = max(4, 2 * share / run.eps)
+        self._latest: Poll | None = None
+
+    def worth(self, candidate: Candidate) -> float:
+        return candidate.gain - self._error_price * candidate.risk
+
+    def explore(self, earlier: Anchors | None) -> None:
+        """Fill `found`. `earlier` holds the anchors of the last stage."""
+        for rows in self._pools(earlier):
+            anchors = Anchors.from_rows(self.run.known, rows)
+            if not len(anchors):
+                continue
+            poll = Poll(anchors, anchors.all_votes(self.run, self._columns), self.labelled)
+            if self.trust_logic and poll.counts[1, 0]:
+                self.trust_logic, self.found = False, []
+            self._latest = poll
+            self.found += candidates(poll, self.run.eps, self.trust_logic)
+            if any(self.worth(candidate) >= GOOD_WORTH for candidate in self.found):
+                return
+
+    def _pools(self, earlier: Anchors | None) -> Iterator[Indices]:
+        run = self.run
+        n_anchors = math.comb(len(run.known.variables), run.r - 1)
+        count, most = FIRST_ANCHORS, min(max(512, 4 << run.r), MAX_ANCHORS)
+        while n_anchors:
+            yield from self._random_pools(count, earlier)
+            if count == most or count > 4 * n_anchors:
+                break
+            count = min(8 * count, most)
+        for _ in range(GENERATIONS * (run.r - 2)):
+            if self._latest is not None:
+                yield self._bred_from(self._latest)
+
+    def _random_pools(self, count: int, earlier: Anchors | None) -> Iterator[Indices]:
+        run, undecided = self.run, self.labelled.variables
+        # Anchors from among the undecided are the ones that guarantee progress.
+        if len(undecided) >= run.r:
+            yield random_rows(run, undecided, count)
+        if earlier is not None or len(undecided) < run.r:
+            rows = random_rows(run, run.known.variables, count)
+            if earlier is not None:
+                rows[::2] = run.rng.choice(earlier.members[:8], len(rows[::2]))
+            yield mutated(run, rows, undecided, 0.25) if len(undecided) else rows
+        # The paper's ascent: the variables that refute a rule are the ones that imply others.
+        if self.found:
+            refuting = max(self.found, key=lambda candidate: candidate.accuracy).counterexamples
+            if len(refuting) >= run.r - 1:
+                yield random_rows(run, refuting, count)
+            elif len(refuting):
+                yield mutated(run, random_rows(run, run.known.variables, count), refuting, 0.5)
+
+    def _bred_from(self, poll: Poll) -> Indices:
+        """Vary the anchors that come nearest to implying the probes."""
+        nearness = np.append(0, 0.25 ** np.arange(self.run.r))
+        fitness = nearness[np.abs(poll.votes[:, poll.ordering])].sum(axis=1)
+        parents = poll.anchors.members[np.argsort(-fitness, kind="stable")[:8]]
+        children = mutated(self.run, np.repeat(parents, 16, axis=0), self.run.known.variables)
+        return np.vstack([parents, children])

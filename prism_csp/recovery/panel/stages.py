@@ -1,0 +1,118 @@
+"""A decision list of votes, and applying it to variables."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from prism_csp.model.arrays import Bools, Indices
+from prism_csp.model.compiled import map_in_threads
+from prism_csp.model.progress import progress
+from prism_csp.recovery.panel.anchors import Anchors
+from prism_csp.recovery.panel.kernels import Scores, tally
+from prism_csp.recovery.run import Run, Stop
+
+_BLOCK = 1 << 15
+"""Variables decided together by a built-in oracle: few enough for their tuples to stay in cache."""
+_LEAST_BATCH = 1 << 11
+"""When fewer variables are left, several anchors are asked at once, at a few wasted queries."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """Ask the anchors in order, adding up weighted votes, until the score reaches the threshold."""
+
+    anchors: Anchors
+    weights: Scores
+    threshold: float
+
+
+class Outcome(NamedTuple):
+    scores: Scores
+    """Positive for true. An undecided variable keeps its last non-zero score."""
+    undecided: Indices
+    """Indices into the variables that were asked about."""
+    n_queries: int
+    finished: bool
+
+
+def decide(run: Run, stages: Sequence[Stage], variables: Indices, budget: int) -> Outcome:
+    """Pass variables down the stages, on at most `budget` queries, which the caller charges."""
+    scores = np.zeros(len(variables), np.float32)
+    active = np.arange(len(variables))
+    least_batch = min(_LEAST_BATCH, run.batch_rows)
+    spent, finished = 0, True
+    for stage in stages:
+        entered, earlier = active.copy(), scores[active]
+        scores[active] = 0
+        asked = 0
+        while len(active) and asked < len(stage.anchors) and finished:
+            group = min(max(1, least_batch // len(active)), (budget - spent) // len(active))
+            if finished := group > 0:
+                anchors = stage.anchors[asked : asked + group]
+                votes = anchors.votes(run.ask_unmetered, variables[active])
+                active = active[: tally(votes, stage.weights, stage.threshold, scores, active)]
+                asked, spent = asked + group, spent + votes.size
+        if stage is not stages[0]:
+            scores[entered] = np.where(scores[entered] == 0, earlier, scores[entered])
+    return Outcome(scores, active, spent, finished)
+
+
+def decide_metered(run: Run, stages: Sequence[Stage], variables: Indices) -> Outcome:
+    outcome = decide(run, stages, variables, run.queries_left)
+    run.charge(outcome.n_queries)
+    if not outcome.finished:
+        raise Stop(run.out_of_queries)
+    return outcome
+
+
+@dataclass(frozen=True, eq=False)
+class PanelGuess:
+    run: Run
+    stages: tuple[Stage, ...]
+    default: bool
+    """The value of a variable that no stage has an opinion on."""
+    trouble: str | None = None
+    method: str = "panel"
+
+    def at(self, variables: Indices) -> Bools:
+        return self._values(decide_metered(self.run, self.stages, variables).scores)
+
+    def everywhere(self) -> tuple[Bools, bool]:
+        values, _, finished = self.sweep()
+        return values, finished
+
+    def sweep(self) -> tuple[Bools, int, bool]:
+        """Return all the values, how many no stage decided, and whether the queries sufficed."""
+        run = self.run
+        size = min(_BLOCK, run.batch_rows) if run.thread_safe else run.batch_rows
+        n_blocks = -(-run.n // size)
+        blocks = [
+            range(run.n * block // n_blocks, run.n * (block + 1) // n_blocks)
+            for block in range(n_blocks)
+        ]
+        values = np.empty(run.n, bool)
+        # Each block has its own share of the budget, so that threads cannot change the result.
+        work = partial(self._fill, values, run.queries_left)
+        undecided, finished = 0, True
+        with progress("assigning", run.n, "variables") as advance:
+            outcomes = map_in_threads(work, blocks) if run.thread_safe else map(work, blocks)
+            for outcome in outcomes:
+                run.charge(outcome.n_queries)
+                undecided += len(outcome.undecided)
+                finished &= outcome.finished
+                advance(len(outcome.scores))
+        return values, undecided, finished
+
+    def _fill(self, values: Bools, budget: int, block: range) -> Outcome:
+        share = budget * len(block) // len(values)
+        outcome = decide(self.run, self.stages, np.arange(block.start, block.stop), share)
+        values[block.start : block.stop] = self._values(outcome.scores)
+        return outcome._replace(undecided=outcome.undecided.copy())
+
+    def _values(self, scores: Scores) -> Bools:
+        return scores >= 0 if self.default else scores > 0

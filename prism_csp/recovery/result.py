@@ -1,0 +1,81 @@
+"""What a recovery returns."""
+
+from dataclasses import dataclass, field
+
+from prism_csp.model.arrays import Bools
+
+
+@dataclass(frozen=True, kw_only=True)
+class Step:
+    """One check that a method made: a row of a recovery's trace.
+
+    Attributes
+    ----------
+    round
+        The pass of the method's outer loop, from 1.
+    event
+        "ascend" (a counterexample was found), "assign", "stall" or "test" (of a certificate).
+    unassigned
+        How many variables had no value before the step. The panel method estimates it.
+    level
+        How many verified values the proposal rested on; 0 for the pessimistic values.
+    verified_tuple
+        Those verified variables, where there is one such tuple.
+    counterexample
+        The verified variable that refuted the proposal, if any.
+    assigned
+        How many variables the step gave a value.
+    n_verified, n_queries
+        The run's totals after the step.
+    """
+
+    round: int
+    event: str
+    unassigned: int
+    level: int = 0
+    verified_tuple: tuple[int, ...] = ()
+    counterexample: int | None = None
+    assigned: int = 0
+    n_verified: int
+    n_queries: int
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Recovery:
+    """An assignment, and what is known about its error.
+
+    Attributes
+    ----------
+    assignment
+        A value for every variable. Verified variables have their verified values.
+    certified
+        Whether the error is at most `eps` with confidence 1 - `delta`.
+    error_bound
+        The upper confidence bound on the error that was reached; 1 if nothing was shown.
+    n_verified, n_queries
+        Distinct variables revealed, and tuples asked about, in this run.
+    method
+        The method that built the assignment. For "auto", the one that it chose.
+    guarantee
+        What the certificate rests on; None if there is none.
+    reason
+        Why the run is uncertified or the method stopped early; otherwise None.
+    seed
+        The seed of the method's own randomness. The verifier has its own.
+    trace
+        The steps taken, in order. `pandas.DataFrame(result.trace)` makes a table of them.
+    """
+
+    assignment: Bools = field(repr=False)
+    certified: bool
+    error_bound: float
+    n_verified: int
+    n_queries: int
+    method: str
+    guarantee: str | None
+    reason: str | None
+    eps: float
+    delta: float
+    seed: int
+    seconds: float
+    trace: tuple[Step, ...] = field(repr=False)
