@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from prism_csp.formats.header import VERSION_LINE
 from prism_csp.formats.input_stream import input_name
-from prism_csp.formats.integers import Numbers, format_integers, require_within
+from prism_csp.formats.integers import Numbers, counted, format_integers, require_within
 from prism_csp.formats.output_stream import atomic_write
 from prism_csp.formats.paths import FilePath
 from prism_csp.formats.solver_output import value_numbers
@@ -46,6 +46,11 @@ def read_assignment(path: FilePath, n: int | None = None) -> Bools:
     for numbers in value_numbers(path, require_v=False):
         values.require_one_assignment(numbers)
         values.add(numbers)
+        if values.n_literals > values.largest:  # most likely a list of ones and zeros
+            raise FormatError(
+                f"{values.name}: a variable is repeated; list each once, as 3 if it is true and "
+                "-3 if it is false"
+            )
     values.require_some()
     if n is None:  # otherwise a cut shows as missing variables
         values.require_closed()
@@ -55,13 +60,8 @@ def read_assignment(path: FilePath, n: int | None = None) -> Bools:
         cause = " (it is for a smaller instance, is cut short, or leaves out unused variables)"
         raise FormatError(
             f"{values.name}: no value for {len(signs) - np.count_nonzero(signs):,} of "
-            f"{len(signs):,} variables, starting at variable {first:,}"
+            f"{counted(len(signs), 'variable')}, starting at variable {first:,}"
             + (cause if first > values.largest else "")
-        )
-    if values.n_literals > len(signs):  # most likely a list of ones and zeros
-        raise FormatError(
-            f"{values.name}: {values.n_literals:,} literals for {len(signs):,} variables; "
-            "list each variable once, as 3 if it is true and -3 if it is false"
         )
     return signs > 0
 
@@ -127,7 +127,7 @@ class _Values:
             index = int(outside.argmax())
             raise FormatError(
                 f"{numbers.place(index)}: found variable {variables[index]:,}, "
-                f"but the instance has {self.n:,} variables"
+                f"but the instance has {counted(self.n, 'variable')}"
             )
         new = np.flatnonzero(self.signs[variables] == 0)[::-1]  # so that the first mention stays
         self.signs[variables[new]] = signs[new]

@@ -15,6 +15,7 @@ from prism_csp.formats.input_stream import Block, input_name, read_blocks
 from prism_csp.formats.integers import (
     Numbers,
     Tally,
+    counted,
     has_words,
     quoted,
     require_within,
@@ -71,7 +72,7 @@ def read_dimacs(path: FilePath, *, lenient: bool = False) -> Constraints:
     if projection.largest > n:
         faults.append(
             f"{projection.place_of_largest}: the projection names variable "
-            f"{projection.largest:,}, but the file has {n:,} variables"
+            f"{projection.largest:,}, but the file has {counted(n, 'variable')}"
         )
         n = projection.largest
     for fault in faults:
@@ -146,7 +147,7 @@ class _Body:
             index = int(np.abs(self._holding_largest.values).argmax())
             faults.append(
                 f"{self._holding_largest.place(index)}: found variable {self.largest:,}, "
-                f"but the header declares {self._problem.n_variables:,} variables"
+                f"but the header declares {counted(self._problem.n_variables, 'variable')}"
             )
         if self._n_clauses != self._problem.n_clauses:
             faults.append(self._wrong_count(self._problem))
@@ -171,8 +172,8 @@ class _Body:
             raise FormatError(f"{fault}, so the file may be cut short")
         if self._problem.n_clauses != self._n_clauses + 1:
             raise FormatError(
-                f"{fault}, and {self._n_clauses:,} clauses do where the header declares "
-                f"{self._problem.n_clauses:,}; the file is cut short, or its clauses lack their 0"
+                f"{fault}; the header declares {counted(self._problem.n_clauses, 'clause')} and "
+                f"this is number {self._n_clauses + 1:,}, so the file is cut short or damaged"
             )
         self._offsets.append(np.array([self._n_literals], np.int32))
         self._n_clauses += 1
@@ -180,7 +181,7 @@ class _Body:
 
     def _wrong_count(self, problem: Problem, qualifier: str = "") -> str:
         fault = (
-            f"{problem.place}: the header declares {problem.n_clauses:,} clauses, "
+            f"{problem.place}: the header declares {counted(problem.n_clauses, 'clause')}, "
             f"but the file has {qualifier}{self._n_clauses:,}"
         )
         if self._n_clauses < problem.n_clauses:

@@ -12,9 +12,11 @@ from prism_csp.model.arrays import Bools, Literals
 from prism_csp.model.errors import FormatError, LimitError
 from prism_csp.model.limits import MAX_VARIABLES, require_at_most
 
+# How much text a file may hold beyond the allowance of the numbers read so far.
 MAX_FILLER_BYTES = 1 << 27
-"""How much more text a file may hold than its numbers account for."""
-BYTES_PER_NUMBER = 32
+MAX_FILLER_LINES = 1 << 22
+_BYTES_PER_NUMBER = 32
+_LINES_PER_NUMBER = 2
 
 _NUMBER_BYTES = b"0123456789+- \t\n\v\f"
 _WORD = re.compile(rb"\S+")
@@ -43,11 +45,11 @@ class Tally:
 
     def admit(self, block: Block) -> None:
         """Call before each block, having added the earlier blocks' numbers to `n_numbers`."""
-        if self._n_bytes > MAX_FILLER_BYTES + BYTES_PER_NUMBER * self.n_numbers:
-            raise LimitError(
-                f"{block.place()}: comments and blanks are past the limit of "
-                f"{MAX_FILLER_BYTES:,} bytes"
-            )
+        place = block.place()
+        filler_bytes = self._n_bytes - _BYTES_PER_NUMBER * self.n_numbers
+        filler_lines = block.first_line - _LINES_PER_NUMBER * self.n_numbers
+        require_within(place, filler_bytes, MAX_FILLER_BYTES, "bytes of comments and blanks")
+        require_within(place, filler_lines, MAX_FILLER_LINES, "lines of comments and blanks")
         self._n_bytes += len(block.text)
 
 
@@ -88,6 +90,10 @@ def format_integers(values: Literals, ends_line: Bools, line_start: bytes = b"")
 def quoted(text: bytes) -> str:
     """Show a file's text in a message: short, and with invisible characters spelled out."""
     return ascii(text[:40].decode(errors="replace")) + "..." * (len(text) > 40)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def require_within(place: str, size: int, limit: int, what: str) -> None:

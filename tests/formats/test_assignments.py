@@ -58,7 +58,7 @@ def test_spellings_of_one_assignment(saved, text):
         ("v 1 2 / v 3 -4 0", 3, "line 2: found variable 4, but the instance has 3"),
         ("v 1 2 0 / v -1 2 0", 2, "line 2: more follows the 0"),
         ("1 0 1", 3, "more follows the 0"),
-        ("1 1 1 0", None, "3 literals for 1 variables"),
+        ("1 1 1 0", None, "a variable is repeated"),
         ("v 1 / v 2", None, "line 2: .*cut short"),
         ("v 1 / v two 0", 2, "line 2: .*got 'two'"),
         (f"v {10**12} 0", None, "past the limit"),

@@ -91,7 +91,7 @@ def test_damaged_archives_are_refused(saved, compress):
     ("text", "message", "expected"),
     [
         ("c / p cnf 2 3 / 1 0 / 2 0", "line 2: .* 3 clauses, but the file has 2", (2, [[1], [2]])),
-        ("p cnf 2 1 / 1 0 / 2 0", "line 1: .* 1 clauses, but the file has 2", (2, [[1], [2]])),
+        ("p cnf 2 1 / 1 0 / 2 0", "line 1: .* 1 clause, but the file has 2", (2, [[1], [2]])),
         ("p cnf 2 1 / 1 0 / 0", "line 1: .*an empty clause", (2, [[1], []])),
         ("p cnf 2 2 / 1 0 / -7 0", "line 3: found variable 7, .* 2 variables", (7, [[1], [-7]])),
         ("c / 1 -3 0", "line 2: expected `p cnf", (3, [[1, -3]])),
@@ -214,18 +214,20 @@ class Endless(io.RawIOBase):
     [
         (b"", b"\0", True, "not a text file"),
         (b"c ", b"x", True, "line 1: the line is past the limit"),
-        (b"", b"c\n", True, "comments and blanks"),
+        (b"", b"c\n", True, "lines of comments and blanks"),
+        (b"", b"c" * 999 + b"\n", True, "bytes of comments and blanks"),
         (b"p cnf 1 1\n", b" \n", True, "comments and blanks"),
         (b"p cnf 1 0\n%\n", b"\n", True, "comments and blanks"),
         (b"p cnf 1 1\n", b"1\n", True, "literals are past the limit"),
         (b"p cnf 1 1\n", b"0\n", True, "clauses are past the limit"),
-        (b"p cnf 1 1\n", b"     0\n", False, "declares 1 clauses, but the file has at least"),
+        (b"p cnf 1 1\n", b"     0\n", False, "declares 1 clause, but the file has at least"),
         (b"p cnf 1 1\n", b"c ind 1 0\n", True, "projection lines"),
     ],
 )
 def test_endless_input_is_stopped(monkeypatch, start, unit, lenient, message):
     monkeypatch.setattr(input_stream, "MAX_LINE_BYTES", 1000)
-    monkeypatch.setattr(integers, "MAX_FILLER_BYTES", 1000)
+    monkeypatch.setattr(integers, "MAX_FILLER_BYTES", 500_000)
+    monkeypatch.setattr(integers, "MAX_FILLER_LINES", 10_000)
     monkeypatch.setattr(projection, "MAX_PROJECTION_LINES", 100)
     monkeypatch.setattr(dimacs_reader, "MAX_LITERALS", 1000)
     monkeypatch.setattr(dimacs_reader, "MAX_CLAUSES", 100_000)
