@@ -1,3 +1,5 @@
+from . import experiments as experiments
+from . import plots as plots
 from .formats.assignments import read_assignment as read_assignment
 from .formats.assignments import read_samples as read_samples
 from .formats.assignments import write_assignment as write_assignment
