@@ -5,6 +5,8 @@ from .formats.assignments import read_samples as read_samples
 from .formats.assignments import write_assignment as write_assignment
 from .formats.dimacs_reader import read_dimacs as read_dimacs
 from .formats.dimacs_writer import write_dimacs as write_dimacs
+from .formats.tables.reader import read_reviews as read_reviews
+from .formats.tables.reader import read_verified as read_verified
 from .generators.generate import families as families
 from .generators.generate import generate as generate
 from .model.constraints import Constraints as Constraints
@@ -20,5 +22,14 @@ from .model.verifier import Verifier as Verifier
 from .recovery.cost import estimate_cost as estimate_cost
 from .recovery.recover import recover as recover
 from .recovery.result import Recovery as Recovery
+from .reviews.aggregation import Aggregation as Aggregation
+from .reviews.aggregation import aggregate as aggregate
+from .reviews.picking import pick_tasks as pick_tasks
+from .reviews.planning import alpha_threshold as alpha_threshold
+from .reviews.planning import least_r as least_r
+from .reviews.planning import reviewers_needed as reviewers_needed
+from .reviews.reduction import reduce_reviews as reduce_reviews
+from .reviews.simulation.survey import Survey as Survey
+from .reviews.simulation.survey import simulate_survey as simulate_survey
 
 __version__: str

@@ -1,0 +1,100 @@
+"""`prism-csp aggregate`: a cohort's label for every task."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from prism_csp.cli import table_options as tables
+from prism_csp.cli.options import Json, Seed
+from prism_csp.cli.report import report, table
+
+if TYPE_CHECKING:
+    from prism_csp.reviews.aggregation import Aggregation
+
+_METHODS = "auto, majority, signed, exponential, prism, dawid-skene, cohorts, factors or constant."
+_HOLDOUT = "Keep this many verified tasks out of the fit, for an exact error interval."
+_DIGITS = 4
+
+
+def command(
+    reviews: tables.ReviewsFile,
+    verified: Annotated[
+        str, typer.Option(metavar="FILE", help="True labels of random tasks: columns task, label.")
+    ],
+    out: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help=f"Write task, label, confidence: {tables.OUT}"),
+    ] = None,
+    method: Annotated[str, typer.Option(metavar="NAME", help=_METHODS)] = "auto",
+    r: Annotated[int | None, typer.Option("--r", help="The method prism's tuple size.")] = None,
+    holdout: Annotated[int, typer.Option(min=0, help=_HOLDOUT)] = 0,
+    worker: tables.Worker = None,
+    task: tables.Task = None,
+    label: tables.Label = None,
+    rows: tables.Rows = None,
+    sheet: tables.Sheet = None,
+    verified_task: Annotated[
+        str | None, typer.Option(metavar="HEADER", help="As --task, for the verified file alone.")
+    ] = None,
+    verified_label: Annotated[
+        str | None, typer.Option(metavar="HEADER", help="As --label, for the verified file alone.")
+    ] = None,
+    verified_sheet: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The verified workbook's sheet.")
+    ] = None,
+    encoding: tables.Encoding = None,
+    seed: Seed = None,
+    as_json: Json = False,
+) -> None:
+    """Label every task from anonymous answers and a few verified labels."""
+    from prism_csp.formats.files import is_standard_output, require_distinct, require_writable
+    from prism_csp.formats.tables.columns import VERIFIED_ROLES, usual_names
+    from prism_csp.formats.tables.reader import read_columns, read_reviews
+    from prism_csp.formats.tables.writer import write_table
+    from prism_csp.reviews.aggregation import aggregate
+    from prism_csp.reviews.estimators.catalogue import check_method
+
+    check_method(method, r)
+    tables.require_one_use_of_stdout(out, as_json)
+    require_distinct(inputs=[reviews, verified], outputs=[out])
+    require_writable(out)
+    names = dict(usual_names(VERIFIED_ROLES, task=verified_task, label=verified_label))
+    for role, shared, own in (("task", task, verified_task), ("label", label, verified_label)):
+        if shared and not own:  # `pick` writes the usual headers, so those stay acceptable
+            names[role] = [shared, *names[role]]
+    truths = read_columns(verified, names, verified_sheet, encoding, option_prefix="--verified-")
+    answers = read_reviews(
+        reviews, worker=worker, task=task, label=label, rows=rows, sheet=sheet, encoding=encoding
+    )
+    result = aggregate(answers, truths, method=method, r=r, holdout=holdout, rng=seed)
+    if out is not None:
+        write_table(result.to_frame().round({"confidence": _DIGITS}), out)
+    if not is_standard_output(out):
+        report(_fields(result, out), _text(result, out), as_json=as_json)
+
+
+def _fields(result: "Aggregation", out: str | None) -> dict[str, object]:
+    fields: dict[str, object] = vars(result) | {"n_tasks": len(result.labels), "out": out}
+    tasks = [str(task) for task in result.labels.index]
+    for name in ("labels", "confidence"):
+        fields[name] = dict(zip(tasks, getattr(result, name).tolist(), strict=True))
+    return fields
+
+
+def _text(result: "Aggregation", out: str | None) -> str:
+    lower, upper = result.error_interval
+    counts = result.labels.value_counts()
+    return table(
+        {
+            "answers": f"{result.n_answers:,}, from {result.n_workers:,} workers",
+            "tasks": f"{len(result.labels):,}, of which {result.n_verified:,} are verified",
+            "labels": "; ".join(f"{value}: {count:,}" for value, count in counts.items()),
+            "method": result.method,
+            "why": result.reason,
+            "error": f"{result.error_estimate:.1%} (95% interval {lower:.1%} to {upper:.1%}), "
+            f"on {result.n_checked:,} verified tasks, each hidden from its own prediction",
+            "majority's error": f"{result.majority_error:.1%} on the same tasks",
+            "seed": str(result.seed),
+            "written to": out or "nowhere; pass --out FILE to keep the labels",
+        }
+    )

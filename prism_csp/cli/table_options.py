@@ -1,0 +1,35 @@
+"""Arguments and options of the subcommands that read a table of answers."""
+
+from typing import Annotated
+
+import typer
+
+from prism_csp.model.errors import InputError
+
+OUT = ".csv, .tsv, .xlsx or .parquet; - for standard output."
+
+ReviewsFile = Annotated[
+    str,
+    typer.Argument(
+        metavar="REVIEWS",
+        help="Columns worker, task, label, or a matrix: CSV, TSV (plain or .gz), xlsx or Parquet.",
+    ),
+]
+Worker = Annotated[str | None, typer.Option(metavar="HEADER", help="The column of worker ids.")]
+Task = Annotated[str | None, typer.Option(metavar="HEADER", help="The column of task ids.")]
+Label = Annotated[str | None, typer.Option(metavar="HEADER", help="The column of labels.")]
+Rows = Annotated[
+    str | None, typer.Option(metavar="workers|tasks", help="Read a matrix whose rows are these.")
+]
+Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet of answers.")]
+Encoding = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="Code page of text that is not Unicode. Default: cp1252."),
+]
+
+
+def require_one_use_of_stdout(out: str | None, as_json: bool) -> None:
+    from prism_csp.formats.files import is_standard_output
+
+    if as_json and is_standard_output(out):
+        raise InputError("--json and --out cannot both use standard output")

@@ -1,0 +1,1 @@
+"""Tables of answers, as people save them: text, Excel or Parquet, long or wide."""

@@ -1,0 +1,156 @@
+"""A cohort's label for every task, from anonymous answers and a few verified labels."""
+
+import warnings
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from prism_csp.formats.tables.frames import as_reviews, as_verified
+from prism_csp.formats.tables.labels import encode_labels
+from prism_csp.model.checks import as_integer
+from prism_csp.model.errors import PrismWarning
+from prism_csp.model.seeds import RngLike, as_generator, as_seed
+from prism_csp.reviews import explain, validation
+from prism_csp.reviews.answers import Answers, Verified
+from prism_csp.reviews.blend import blend
+from prism_csp.reviews.estimators import catalogue
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Aggregation:
+    """What `aggregate` returns.
+
+    Attributes
+    ----------
+    labels, confidence
+        Series by task: the label, and the model's chance that it is right. A verified task keeps
+        its verified label, with confidence 1.
+    method, reason, weights
+        The method with the most weight, why, and the weight of each method that was tried.
+    error_estimate, error_interval, n_checked
+        The share of `n_checked` verified tasks that were predicted wrongly while hidden, and its
+        95% interval. They describe the unverified tasks only if the verified ones are random.
+    majority_error
+        The plain vote's error on the same tasks.
+    warnings
+        The text of each `PrismWarning` that the call gave.
+    seed
+        Pass it as `rng` to repeat the run.
+    """
+
+    labels: pd.Series
+    confidence: pd.Series
+    method: str
+    reason: str
+    weights: dict[str, float]
+    error_estimate: float
+    error_interval: tuple[float, float]
+    n_checked: int
+    majority_error: float
+    n_verified: int
+    n_workers: int
+    n_answers: int
+    warnings: tuple[str, ...]
+    seed: int
+
+    def __repr__(self) -> str:
+        lower, upper = self.error_interval
+        return (
+            f"<Aggregation: {len(self.labels):,} tasks by {self.method}, "
+            f"error about {self.error_estimate:.0%} ({lower:.0%} to {upper:.0%})>"
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the columns task, label and confidence."""
+        return pd.DataFrame({"label": self.labels, "confidence": self.confidence}).reset_index()
+
+
+def aggregate(
+    reviews: pd.DataFrame | np.ndarray,
+    verified: pd.Series | pd.DataFrame | Mapping[Hashable, object],
+    *,
+    method: str = "auto",
+    r: int | None = None,
+    holdout: int = 0,
+    rng: RngLike = None,
+) -> Aggregation:
+    """Label every task as the source of the verified labels would.
+
+    Parameters
+    ----------
+    reviews
+        A frame (worker, task, label), or a matrix with one row a worker and one column a task.
+        Labels take any two values; a missing one is no answer.
+    verified
+        The true labels of random tasks (see `pick_tasks`): a Series or dict by task, or a frame
+        (task, label).
+    method
+        "auto" weighs all that suit the table. Or one of "majority", "signed", "exponential",
+        "prism", "dawid-skene", "cohorts", "factors" and "constant".
+    r
+        The tuple size of the method "prism".
+    holdout
+        By default the error is cross-validated, so every verified label also serves the fit, and
+        the interval is approximate. If positive, this many are kept out of the fit altogether,
+        and the interval is exact.
+    rng
+        A seed, a NumPy Generator or None.
+
+    Examples
+    --------
+    One reviewer in five is good, and the rest agree on something else:
+
+    >>> import prism_csp as pc
+    >>> survey = pc.simulate_survey(300, 4, alpha=0.2, strategy="rival", rng=0)
+    >>> truth = pd.Series(survey.planted)
+    >>> result = aggregate(survey.table(20_000), truth.sample(50, random_state=0), rng=0)
+    >>> int((result.labels != truth).sum()), result.majority_error > 0.3
+    (0, True)
+    """
+    r, seed = catalogue.check_method(method, r), as_seed(rng)
+    answers, known, values, cautions = _encoded(as_reviews(reviews), as_verified(verified))
+    n_verified = len(known.tasks)
+    holdout = as_integer(holdout, f"holdout, of {n_verified:,} verified tasks,", 0, n_verified - 1)
+
+    dealer = as_generator(seed, "folds")
+    held_out = dealer.permutation(n_verified) < holdout
+    folds = [held_out] if holdout else validation.deal_folds(n_verified, dealer)
+    estimators = catalogue.prepare(answers, method, r, seed)
+    check = validation.check(answers, estimators, known, folds)
+    margins, weights = blend(estimators, known.where(~held_out), np.arange(answers.n_tasks))
+    margins[known.tasks] = known.signs
+
+    weights = dict(sorted(weights.items(), key=lambda item: -item[1]))
+    leader = next(iter(weights))
+    cautions += explain.result_cautions(check, method, leader)
+    for caution in cautions:
+        warnings.warn(caution, PrismWarning, stacklevel=2)
+    labels = pd.Series(values).array.take((margins > 0).astype(np.intp))
+    return Aggregation(
+        labels=pd.Series(labels, answers.tasks, name="label"),
+        confidence=pd.Series((1 + np.abs(margins)) / 2, answers.tasks, name="confidence"),
+        method=leader,
+        reason=explain.reason(weights),
+        weights=weights,
+        error_estimate=check.n_wrong / check.n_checked,
+        error_interval=check.interval,
+        n_checked=check.n_checked,
+        majority_error=check.n_majority_wrong / check.n_checked,
+        n_verified=n_verified,
+        n_workers=answers.n_workers,
+        n_answers=answers.n_answers,
+        warnings=tuple(cautions),
+        seed=seed,
+    )
+
+
+def _encoded(
+    reviews: pd.DataFrame, verified: pd.DataFrame
+) -> tuple[Answers, Verified, list[object], list[str]]:
+    answer_signs, true_signs, values = encode_labels(reviews, verified)
+    answers = Answers.from_frame(reviews, answer_signs)
+    known = Verified.from_frame(verified, true_signs, answers)
+    n_blank = int((true_signs == 0).sum())
+    return answers, known, values, list(explain.table_cautions(answers, known, n_blank))

@@ -1,0 +1,55 @@
+"""Weighing the estimators by how well they predict verified labels that they were not shown.
+
+Each variant of each estimator, at each of a few slopes, is one hypothesis: the chance of a label
+is a logistic function of its score. Bayes' rule weighs them. With a few dozen verified labels that
+errs less than keeping the winner alone, and it gives the confidences.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from prism_csp.model.arrays import Floats, Indices
+from prism_csp.reviews.answers import Verified
+from prism_csp.reviews.estimators.catalogue import METHODS
+from prism_csp.reviews.estimators.interface import Estimator
+
+_SLOPES = 2.0 ** np.arange(-2, 6)
+"""In units of a variant's root-mean-square score: from nearly a coin to nearly certain."""
+_SLIP = 0.005
+"""The chance that a verified label is itself wrong, so that one slip cannot sink a hypothesis."""
+_NEGLIGIBLE = 1e-3
+
+
+class Blend(NamedTuple):
+    margins: Floats
+    """For each task asked about, the chance of +1 less the chance of -1."""
+    weights: dict[str, float]
+
+
+def blend(estimators: Mapping[str, Estimator], verified: Verified, tasks: Indices) -> Blend:
+    scores = [estimator(verified, tasks) for estimator in estimators.values()]
+    sizes = [len(score.asked) for score in scores]
+    owners = np.repeat(list(estimators), sizes)
+    priors = np.repeat(np.array([METHODS[name].prior for name in estimators]) / sizes, sizes)
+    left_out = np.concatenate([score.left_out for score in scores], dtype=np.float64)
+    asked = [row for score in scores for row in score.asked]
+
+    spread = np.sqrt((left_out**2).sum(axis=1) / max(len(verified.tasks), 1))
+    slopes = _SLOPES / np.where(spread > 0, spread, 1)[:, None]
+    agreement = left_out * verified.signs
+    evidence = [np.log1p(_margin(column[:, None] * agreement)).sum(axis=1) for column in slopes.T]
+    posterior = softmax(np.log(priors)[:, None] + np.transpose(evidence))
+    posterior[posterior < _NEGLIGIBLE * posterior.max()] = 0
+    posterior /= posterior.sum()
+
+    margins = np.zeros(len(tasks))
+    for variant, slope in zip(*posterior.nonzero(), strict=True):
+        margins += posterior[variant, slope] * _margin(slopes[variant, slope] * asked[variant])
+    return Blend(margins, {name: float(posterior[owners == name].sum()) for name in estimators})
+
+
+def _margin(log_odds: Floats) -> Floats:
+    return (1 - 2 * _SLIP) * np.tanh(log_odds / 2)

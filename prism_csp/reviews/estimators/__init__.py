@@ -1,0 +1,1 @@
+"""Ways to score tasks from answers and verified labels. Each module defines `prepare`."""

@@ -1,0 +1,73 @@
+"""The estimators by name, with the prior weight of each and the tables that it suits."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from prism_csp.model.checks import as_integer
+from prism_csp.model.errors import InputError
+from prism_csp.model.limits import MAX_ARITY
+from prism_csp.model.seeds import as_generator
+from prism_csp.reviews.answers import Answers
+from prism_csp.reviews.estimators import (
+    cohorts,
+    constant,
+    dawid_skene,
+    factors,
+    majority,
+    prism,
+    weighted_vote,
+)
+from prism_csp.reviews.estimators.interface import Estimator
+
+
+class Method(NamedTuple):
+    prepare: Callable[[Answers, np.random.Generator], Estimator]
+    prior: float
+    summary: str
+    suits: Callable[[Answers], bool] = lambda answers: True
+
+
+def _short_workers(answers: Answers) -> bool:
+    return answers.typical_workload <= prism.LONGEST_DEFAULT
+
+
+def _long_workers(answers: Answers) -> bool:
+    return not _short_workers(answers)
+
+
+METHODS = {
+    "majority": Method(majority.prepare, 1, "the plain vote"),
+    "dawid-skene": Method(dawid_skene.prepare, 3, "a vote by each worker's fitted error rates"),
+    "cohorts": Method(cohorts.prepare, 2, "the vote of a group who answer alike", _long_workers),
+    "factors": Method(factors.prepare, 1, "a regression on the main ways in which workers differ"),
+    "exponential": Method(
+        weighted_vote.prepare_exponential, 1, "a vote led by the best workers on verified tasks"
+    ),
+    "signed": Method(
+        weighted_vote.prepare_signed, 0.3, "a vote weighted by verified tasks right minus wrong"
+    ),
+    "prism": Method(prism.prepare, 0.3, "a vote of the paper's implications", _short_workers),
+    "constant": Method(constant.prepare, 0.3, "one label for every task"),
+}
+
+
+def check_method(method: object, r: object) -> int | None:
+    """Refuse a bad choice before any work is done. Return r."""
+    if not isinstance(method, str) or method not in ("auto", *METHODS):
+        raise InputError(f"unknown method {method!r}; choose from auto, {', '.join(METHODS)}")
+    if r is not None and method != "prism":
+        raise InputError(f"r belongs to the method 'prism', not to {method!r}")
+    return None if r is None else as_integer(r, "r", 2, MAX_ARITY)
+
+
+def prepare(answers: Answers, method: str, r: int | None, seed: int) -> dict[str, Estimator]:
+    """Return the estimator named or, for "auto", all that suit the table."""
+    if r is not None:
+        return {method: prism.prepare(answers, as_generator(seed, method), r)}
+    return {
+        name: entry.prepare(answers, as_generator(seed, name))
+        for name, entry in METHODS.items()
+        if name == method or (method == "auto" and entry.suits(answers))
+    }

@@ -1,0 +1,44 @@
+"""Numbering workers and tasks the same way whatever the order and type of the rows."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from prism_csp.formats.tables.columns import row_error
+
+
+def id_texts(ids: pd.Index) -> pd.Index:
+    """Return ids as a file would hold them, so that 7, 7.0 and "7" are one id but "007" is not."""
+    if ids.dtype.kind in "fO" and ids.inferred_type != "string":
+        return pd.Index([_text(value) for value in ids], dtype="string")
+    return ids.astype("string")
+
+
+def number_ids(frame: pd.DataFrame, role: str) -> tuple[NDArray[np.int32], pd.Index]:
+    """Return each row's number (-1 for no id) and the sorted ids. Digits sort as numbers."""
+    try:
+        codes, found = pd.factorize(frame[role])
+    except TypeError:
+        raise row_error(frame, 0, f"each {role} id must be text or a number") from None
+    ids = pd.Index(np.asarray(found), tupleize_cols=False)
+    if ids.dtype.kind in "iu":
+        numbers, order = _ranks(ids)
+    else:
+        texts = id_texts(ids)
+        texts = texts.where(texts != "")
+        if texts.dropna().str.fullmatch("[0-9]{1,99}").all():
+            texts = texts.str.len().astype("string").str.zfill(2) + texts
+        numbers, order = _ranks(texts)
+    return np.append(numbers, -1).astype(np.int32)[codes], ids[order]
+
+
+def _ranks(keys: pd.Index) -> tuple[np.ndarray, np.ndarray]:
+    """Return each key's rank among the distinct keys, and a place where each rank occurs."""
+    ranks, distinct = pd.factorize(keys, sort=True)
+    places = np.empty(len(distinct), np.int64)
+    places[ranks[ranks >= 0]] = np.flatnonzero(ranks >= 0)
+    return ranks, places
+
+
+def _text(value: object) -> str:
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value)

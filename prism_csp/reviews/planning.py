@@ -1,0 +1,76 @@
+"""How many good reviewers, how long a review and how many reviews Theorem 1 needs."""
+
+import math
+
+from scipy.special import rel_entr
+
+from prism_csp.model.checks import as_integer, as_share
+from prism_csp.model.errors import InputError
+
+_ROUNDING = 1e-12
+"""An alpha this near the threshold, relatively, is at it: 1 / 1.8**3 and 1.8**-3 may differ."""
+
+
+def alpha_threshold(r: int, p: float = 0.0) -> float:
+    """Return (2 - 2p)^-r. Recovery needs a share of good reviewers strictly above it.
+
+    >>> alpha_threshold(10) == 1 / 1024
+    True
+    """
+    return math.pow(2 - 2 * as_noise(p), -as_integer(r, "r", 1, 10**15))
+
+
+def least_r(alpha: float, p: float = 0.0) -> int:
+    """Return the fewest items a review for which `alpha` is above the threshold.
+
+    >>> least_r(1 / 1000), least_r(1 / 1024), least_r(0.1, p=0.1)
+    (10, 11, 4)
+    """
+    return 1 + math.floor((_ROUNDING - math.log(as_alpha(alpha))) / math.log(2 - 2 * as_noise(p)))
+
+
+def reviewers_needed(r: int, alpha: float, p: float = 0.0, *, delta: float = 1e-6) -> int:
+    """Return how many reviewers a tuple keep the chance of forbidding its truth below `delta`.
+
+    This is the Chernoff bound, so it holds for every larger number too, whatever the other
+    reviewers do. For all of t tuples at once, divide `delta` by t.
+
+    >>> reviewers_needed(3, alpha=0.25)
+    287
+    """
+    r = as_integer(r, "r", 1, 1000)
+    if not above_threshold(r, alpha, p):
+        raise InputError(
+            f"no number of reviewers is enough: alpha = {alpha:.6g} is not above the threshold "
+            f"{alpha_threshold(r, p):.6g}; use r = {least_r(alpha, p)} or more"
+        )
+    uniform, floor = 2.0**-r, truth_share(r, alpha, p)
+    if floor == 1:
+        return 1
+    rest = (1 - uniform) * (math.log1p(-uniform) - math.log1p(-floor))
+    # Pinsker's inequality takes over where the two terms cancel in floating point.
+    divergence = max(float(rel_entr(uniform, floor)) + rest, 2 * (floor - uniform) ** 2)
+    return math.ceil(-math.log(as_share(delta, "delta")) / divergence)
+
+
+def above_threshold(r: int, alpha: float, p: float) -> bool:
+    return r >= least_r(alpha, p)
+
+
+def truth_share(r: int, alpha: float, p: float) -> float:
+    """The least expected share of a tuple's reviews that are wholly right."""
+    return as_alpha(alpha) * (1 - as_noise(p)) ** r
+
+
+def as_alpha(alpha: object) -> float:
+    if not (share := as_share(alpha, "alpha", closed=True)):
+        raise InputError("alpha must be above 0: some reviewers have to be good")
+    return share
+
+
+def as_noise(p: object) -> float:
+    if (share := as_share(p, "p", closed=True)) >= 0.5:
+        raise InputError(
+            f"p must be below 0.5, or good reviewers are no better than coins; got {p}"
+        )
+    return share

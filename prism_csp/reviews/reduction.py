@@ -1,0 +1,150 @@
+"""The paper's reduction on a finite table: from each tuple's histogram to its constraint."""
+
+from collections.abc import Hashable, Iterable, Iterator
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from prism_csp.formats.tables.columns import shown
+from prism_csp.model.arrays import NO_PATTERN, Indices, Patterns
+from prism_csp.model.clauses import Clauses
+from prism_csp.model.compiled import kernel
+from prism_csp.model.constraints import (
+    Constraints,
+    OracleConstraints,
+    StoredConstraints,
+    checked_shape,
+    require_room,
+)
+from prism_csp.model.errors import InputError
+from prism_csp.model.tuples import row_keys
+from prism_csp.reviews.answers import Answers
+from prism_csp.reviews.ids import id_texts
+from prism_csp.reviews.planning import truth_share
+from prism_csp.reviews.rules import Rule, rare_patterns
+
+_COUNTS_PER_BATCH = 1 << 20
+
+
+def reduce_reviews(
+    reviews: pd.DataFrame | np.ndarray,
+    r: int,
+    *,
+    rule: str = "paper",
+    alpha: float | None = None,
+    p: float = 0.0,
+    delta: float = 1e-6,
+    min_reviewers: int | None = None,
+    tasks: Iterable[Hashable] | None = None,
+) -> Constraints:
+    """Turn a table into constraints. A tuple's reviewers are the workers who answered all of it.
+
+    Parameters
+    ----------
+    reviews
+        A table as for `aggregate`. True stands for yes, true or 1; of other labels, the later
+        in alphabetical order.
+    r
+        The size of the tuples.
+    rule, delta, min_reviewers
+        As in `Survey.to_constraints`.
+    alpha, p
+        For the cautious rule: a lower bound on the share of good reviewers, and an upper bound on
+        their noise. Without `alpha` it assumes only that the share is above the threshold.
+    tasks
+        The task of each variable. By default the table's tasks, sorted.
+
+    Examples
+    --------
+    >>> matrix = np.array([[0, 0], [0, 0], [0, 1], [1, 1], [1, 1]])
+    >>> list(reduce_reviews(matrix, 2).clauses())
+    [[-1, 2], [1, -2]]
+    """
+    answers = Answers.from_reviews(reviews)
+    signs = answers.by_task if tasks is None else _in_order(answers, tasks)
+    n, r = checked_shape(signs.shape[0], r)
+    floor = 2.0**-r if alpha is None else truth_share(r, alpha, p)
+    chosen = Rule.checked(rule, r, floor, delta, min_reviewers)
+    if answers.per_worker.max() > r:
+        # A long worker reviews too many tuples to list, so count when asked.
+        signs.sort_indices()
+        answer = partial(_ask, signs, chosen)
+        return OracleConstraints(n, r, answer, complete=False, metadata=chosen.metadata)
+    clauses = Clauses.from_patterns(_listed(signs.T.tocsr(), chosen))
+    return StoredConstraints(clauses, n, r=r, metadata=chosen.metadata)
+
+
+def _in_order(answers: Answers, tasks: Iterable[Hashable]) -> sparse.csr_array:
+    if isinstance(tasks, str) or not isinstance(tasks, Iterable):
+        raise InputError(f"tasks must be a list of task ids, got {shown(tasks)}")
+    order = id_texts(pd.Index(list(tasks), tupleize_cols=False))
+    if order.has_duplicates:
+        raise InputError(f"tasks lists {shown(order[order.duplicated()][0])} twice")
+    variables = order.get_indexer(id_texts(answers.tasks))
+    if (variables < 0).any():
+        raise InputError(f"tasks lacks the table's task {shown(answers.tasks[variables.argmin()])}")
+    cells = answers.by_task.tocoo()
+    shape = len(order), answers.n_workers
+    return sparse.csr_array((cells.data, (variables[cells.row], cells.col)), shape=shape)
+
+
+def _listed(by_worker: sparse.csr_array, rule: Rule) -> Iterator[tuple[Indices, Patterns]]:
+    """Yield the constrained tuples of a table in which each worker reviews at most one."""
+    r = rule.r
+    full = by_worker[np.flatnonzero(np.diff(by_worker.indptr) == r)]
+    full.sort_indices()
+    reviewed = full.indices.reshape(-1, r).astype(np.int64)
+    given = (full.data.reshape(-1, r) > 0) @ (1 << np.arange(r))
+    keys = row_keys(reviewed, full.shape[1])
+    order = np.argsort(keys)
+    _, starts, totals = np.unique(keys[order], return_index=True, return_counts=True)
+    cutoffs = rule.cutoffs(totals)
+    constrained = np.flatnonzero(cutoffs >= 0)
+    # Every unseen pattern of a constrained tuple is forbidden, so this many clauses are certain.
+    require_room(int(np.maximum(2**r - totals[constrained], 0).sum()), r)
+    step, given = max(1, _COUNTS_PER_BATCH >> r), given[order]
+    for batch in np.split(constrained, range(step, len(constrained), step)):
+        histograms = _count_runs(given, starts[batch], totals[batch], r)
+        yield reviewed[order[starts[batch]]], rare_patterns(histograms, cutoffs[batch])
+
+
+@kernel
+def _count_runs(patterns: Indices, starts: Indices, lengths: Indices, r: int) -> Indices:
+    histograms = np.zeros((len(starts), 1 << r), np.int64)
+    for row in range(len(starts)):
+        for pattern in patterns[starts[row] : starts[row] + lengths[row]]:
+            histograms[row, pattern] += 1
+    return histograms
+
+
+def _ask(by_task: sparse.csr_array, rule: Rule, tuples: Indices) -> Patterns:
+    patterns = np.full((len(tuples), 1 << rule.r), NO_PATTERN, np.int32)
+    step = max(1, _COUNTS_PER_BATCH >> rule.r)
+    for start in range(0, len(tuples), step):
+        batch = tuples[start : start + step]
+        histograms = _count_common(by_task.indptr, by_task.indices, by_task.data, batch)
+        cutoffs = rule.cutoffs(histograms.sum(axis=1))
+        patterns[start : start + step] = rare_patterns(histograms, cutoffs)
+    return patterns
+
+
+@kernel
+def _count_common(starts: Indices, workers: Indices, signs: np.ndarray, tuples: Indices) -> Indices:
+    """Count patterns by merging the tasks' ascending lists of workers."""
+    r = tuples.shape[1]
+    histograms = np.zeros((len(tuples), 1 << r), np.int64)
+    for row in range(len(tuples)):
+        places, ends = starts[tuples[row]], starts[tuples[row] + 1]
+        for worker in workers[places[0] : ends[0]]:
+            pattern = 0
+            for column in range(r):
+                while places[column] < ends[column] and workers[places[column]] < worker:
+                    places[column] += 1
+                if places[column] == ends[column] or workers[places[column]] != worker:
+                    break
+                pattern |= int(signs[places[column]] > 0) << column
+            else:
+                histograms[row, pattern] += 1
+    return histograms

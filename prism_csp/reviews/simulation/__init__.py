@@ -1,0 +1,1 @@
+"""Simulated reviewers, as in the paper's model."""

@@ -1,0 +1,202 @@
+"""A population of reviewers, who can fill a finite table or be asked about tuples on demand."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from prism_csp.generators.planting import Setting
+from prism_csp.model.arrays import Indices, Patterns
+from prism_csp.model.checks import as_assignment, as_integer, as_variables
+from prism_csp.model.constraints import Constraints, OracleConstraints, checked_shape
+from prism_csp.model.errors import InputError
+from prism_csp.model.limits import require_at_most
+from prism_csp.model.seeds import RngLike, as_generator, as_seed
+from prism_csp.model.tuples import random_tuples
+from prism_csp.reviews import planning
+from prism_csp.reviews.rules import Rule, rare_patterns
+from prism_csp.reviews.simulation.draws import draw_histograms, draw_reviews
+from prism_csp.reviews.simulation.strategies import Laws, laws_for, patterns_at_each_distance
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MAX_PER_TUPLE = 10**10
+"""Past this, the binomial sampler's logarithms lose too many digits."""
+MAX_TABLE_ANSWERS = 100_000_000
+MAX_COUNTS = 200_000_000
+_COUNTS_PER_BATCH = 1 << 18
+_COMPARISON = 1.25
+
+
+def simulate_survey(
+    n: int,
+    r: int,
+    alpha: float,
+    p: float = 0.0,
+    strategy: str = "flatten",
+    *,
+    per_tuple: int | None = None,
+    cohorts: int | None = None,
+    rng: RngLike = None,
+) -> Survey:
+    """Plant random values on n items, and make a population that reviews them r at a time.
+
+    Parameters
+    ----------
+    alpha, p
+        The chance that a reviewer is good, and the chance that each of their answers is wrong.
+    strategy
+        What the others do: "uniform", "rival", "cohorts", "wrong", "flatten" or "parity".
+    per_tuple
+        How many reviewers a tuple gets when it is asked about. By default `reviewers_needed`.
+        At or below the threshold no number is enough; the default is then the number for 1.25
+        times the threshold.
+    cohorts
+        The number of rival cohorts in the strategy "cohorts" (default 3).
+    rng
+        A seed, a NumPy Generator or None.
+
+    Examples
+    --------
+    >>> survey = simulate_survey(100_000, 3, alpha=0.25, rng=0)
+    >>> survey.histograms([[0, 1, 2], [0, 1, 2], [5, 6, 7]]).sum(axis=1).tolist()
+    [287, 287, 287]
+    >>> survey
+    <Survey: n=100,000, r=3, alpha=0.25, p=0, flatten; 574 reviewers used>
+    """
+    n, r = checked_shape(n, r)
+    alpha, p = planning.as_alpha(alpha), planning.as_noise(p)
+    laws = laws_for(strategy, r, alpha, p, cohorts)
+    if per_tuple is None:
+        comparable = min(_COMPARISON * planning.alpha_threshold(r, p), 1)
+        enough = planning.above_threshold(r, alpha, p)
+        per_tuple = planning.reviewers_needed(r, alpha if enough else comparable, p)
+    per_tuple = as_integer(per_tuple, "per_tuple", 1)
+    require_at_most(per_tuple, MAX_PER_TUPLE, "reviewers a tuple", "pass a smaller per_tuple")
+    require_at_most(n * len(laws.others), 5 * MAX_COUNTS, "hidden values", "use fewer cohorts")
+    return Survey(n, r, alpha, p, strategy, per_tuple, laws, as_seed(rng))
+
+
+class Survey:
+    """What `simulate_survey` returns. Keep `planted` for verifying and scoring.
+
+    `n`, `r`, `alpha`, `p`, `strategy`, `per_tuple` and `seed` say how it was made.
+    """
+
+    def __init__(
+        self,
+        n: int,
+        r: int,
+        alpha: float,
+        p: float,
+        strategy: str,
+        per_tuple: int,
+        laws: Laws,
+        seed: int,
+    ) -> None:
+        self.n, self.r, self.alpha, self.p = n, r, alpha, p
+        self.strategy, self.per_tuple, self.seed = strategy, per_tuple, seed
+        setting = Setting(n, r, None, as_generator(seed, "survey"))
+        self._histogram_key, self._tuple_key, self._review_key = setting.words(3)
+        self._hidden = np.array([setting.coin_flips() for _ in laws.others])
+        self.planted = self._hidden[0].copy()
+        self._by_distance = laws.others.copy()
+        self._by_distance[0] += laws.good
+        self._by_flips = self._by_distance[:, np.bitwise_count(np.arange(1 << r))].copy()
+        self._asked = [np.empty(0, np.uint64)]  # only appended to, so threads need no lock
+
+    def __repr__(self) -> str:
+        return (
+            f"<Survey: n={self.n:,}, r={self.r}, alpha={self.alpha:.4g}, p={self.p:.4g}, "
+            f"{self.strategy}; {self.n_reviewers:,} reviewers used>"
+        )
+
+    @property
+    def n_reviewers(self) -> int:
+        """How many reviewers were used: `per_tuple` for each distinct tuple asked about so far."""
+        hashes = np.sort(np.concatenate(self._asked))
+        return self.per_tuple * (len(hashes) - int((hashes[1:] == hashes[:-1]).sum()))
+
+    def error(self, assignment: ArrayLike) -> float:
+        """Return the share of items on which `assignment` differs from the planted values."""
+        return float(np.mean(as_assignment(assignment, self.n) != self._hidden[0]))
+
+    def histograms(self, tuples: ArrayLike) -> Indices:
+        """Count the reviews of each ascending row: shape (m, 2^r), the same whenever asked.
+
+        Bit j of a column's number is the answer to the tuple's j-th item.
+        """
+        rows = as_variables(tuples, self.n, "tuples")
+        if rows.ndim != 2 or rows.shape[1] != self.r or (np.diff(rows) <= 0).any():
+            raise InputError(f"tuples must be rows of {self.r} strictly ascending items")
+        require_at_most(len(rows) << self.r, MAX_COUNTS, "counts at once", "ask in batches")
+        return self._histograms(rows)
+
+    def to_constraints(
+        self, rule: str = "paper", *, delta: float = 1e-6, min_reviewers: int | None = None
+    ) -> Constraints:
+        """Return an oracle that draws a tuple's histogram when asked, and applies a rule to it.
+
+        Parameters
+        ----------
+        rule
+            "paper" forbids the patterns with a share of at most 2^-r. "cautious" forbids those too
+            rare to be the truth, given alpha and p.
+        delta
+            For the cautious rule, a bound on the chance that a tuple forbids the truth.
+        min_reviewers
+            A tuple with fewer stays unconstrained. By default 2^r under the paper's rule.
+        """
+        floor = planning.truth_share(self.r, self.alpha, self.p)
+        chosen = Rule.checked(rule, self.r, floor, delta, min_reviewers)
+        cutoff = int(chosen.cutoffs(np.array([self.per_tuple]))[0])
+        return OracleConstraints(
+            self.n,
+            self.r,
+            partial(self._forbidden, cutoff),
+            complete=cutoff >= self.per_tuple >> self.r,  # some count is at most the mean
+            metadata=self._recipe() | chosen.metadata,
+        )
+
+    def table(self, m: int) -> pd.DataFrame:
+        """Return m reviewers of random tuples, as a frame (worker, task, label).
+
+        They are independent of the histograms, and a larger m extends the same table.
+        """
+        import pandas as pd
+
+        m = as_integer(m, "m", 1)
+        require_at_most(m * self.r, MAX_TABLE_ANSWERS, "answers", "use to_constraints instead")
+        tuples = random_tuples(self.n, self.r, m, self._tuple_key, 0)
+        cumulative = np.cumsum(self._by_distance * patterns_at_each_distance(self.r))
+        labels = draw_reviews(self._review_key, self._hidden, cumulative, tuples)
+        workers = np.repeat(np.arange(m), self.r)
+        columns = {"worker": workers, "task": tuples.ravel(), "label": labels.ravel()}
+        return pd.DataFrame(columns, copy=False)
+
+    def _histograms(self, tuples: Indices) -> Indices:
+        histograms, hashes = draw_histograms(
+            self._histogram_key, self._hidden, self._by_flips, self.per_tuple, tuples
+        )
+        self._asked.append(hashes)
+        return histograms
+
+    def _forbidden(self, cutoff: int, tuples: Indices) -> Patterns:
+        step = max(1, _COUNTS_PER_BATCH >> self.r)
+        batches = np.split(tuples, range(step, len(tuples), step))
+        return np.concatenate(
+            [rare_patterns(self._histograms(rows), np.full(len(rows), cutoff)) for rows in batches]
+        )
+
+    def _recipe(self) -> dict[str, str]:
+        recipe = {
+            name: getattr(self, name) for name in ("strategy", "n", "r", "alpha", "p", "seed")
+        }
+        recipe["per-tuple"] = self.per_tuple
+        if self.strategy == "cohorts":
+            recipe["cohorts"] = len(self._hidden) - 1
+        return {key: str(value) for key, value in recipe.items()}
