@@ -127,7 +127,7 @@ class _Body:
         values = numbers.values
         zeros = np.flatnonzero(values == 0)
         self._offsets.append((zeros - np.arange(len(zeros)) + self._n_literals).astype(np.int32))
-        self._literals.append(values[values != 0])
+        self._literals.append(values.compress(values != 0))
         self._n_literals += len(values) - len(zeros)
         self._n_clauses += len(zeros)
         self._latest = numbers

@@ -20,7 +20,8 @@ import numpy as np
 from prism_csp.formats.paths import STANDARD_STREAM, FilePath, as_path
 from prism_csp.model.errors import FormatError, LimitError
 
-BLOCK_BYTES = 1 << 18
+BLOCK_BYTES = 1 << 15
+"""Small enough that the allocator reuses temporary arrays, in place of mapping fresh pages."""
 MAX_LINE_BYTES = 1 << 27
 """Room for the one line on which MiniSat writes ten million values."""
 
