@@ -31,5 +31,18 @@ from .reviews.planning import reviewers_needed as reviewers_needed
 from .reviews.reduction import reduce_reviews as reduce_reviews
 from .reviews.simulation.survey import Survey as Survey
 from .reviews.simulation.survey import simulate_survey as simulate_survey
+from .solutions.bounds import haussler_bound as haussler_bound
+from .solutions.bounds import proposition1_sample_size as proposition1_sample_size
+from .solutions.bounds import sauer_shelah_bound as sauer_shelah_bound
+from .solutions.check import Check as Check
+from .solutions.check import check as check
+from .solutions.clusters.count import cluster_profile as cluster_profile
+from .solutions.clusters.count import count_clusters as count_clusters
+from .solutions.clusters.result import ClusterCount as ClusterCount
+from .solutions.count import SolutionCount as SolutionCount
+from .solutions.count import count_solutions as count_solutions
+from .solutions.interrupts import Interrupted as Interrupted
+from .solutions.listing import SolutionList as SolutionList
+from .solutions.listing import enumerate_solutions as enumerate_solutions
 
 __version__: str

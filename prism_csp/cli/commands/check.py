@@ -1,0 +1,97 @@
+"""`prism-csp check`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from prism_csp.cli.options import InstanceFile, Json, Lenient, TimeLimit
+from prism_csp.cli.report import NEGATIVE_VERDICT, table
+
+if TYPE_CHECKING:
+    from prism_csp.solutions.check import Check
+    from prism_csp.solutions.clusters.result import ClusterCount
+
+
+def command(
+    instance: InstanceFile,
+    assignment: Annotated[
+        str, typer.Argument(metavar="ASSIGNMENT", help="A file of `v` lines, from any solver.")
+    ],
+    eps: Annotated[
+        float, typer.Option(help="The share of variables that may differ from a solution.")
+    ] = 0.05,
+    nearest: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write the nearest solution found here.")
+    ] = None,
+    clusters: Annotated[
+        bool, typer.Option("--clusters", help="Also count eps-clusters, and say which it is in.")
+    ] = False,
+    verified: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Also count the clusters that fit these true values."),
+    ] = None,
+    time_limit: TimeLimit = 60,
+    lenient: Lenient = False,
+    as_json: Json = False,
+) -> None:
+    """Check by SAT that an assignment is within eps of a solution.
+
+    Reports the clauses that it violates and its distance to the nearest solution. Exit status 0
+    means that it is within eps; 1 that it is not, or that time ran out before that was known.
+    """
+    import prism_csp as pc
+    from prism_csp.formats.files import require_distinct, require_writable
+    from prism_csp.model.checks import max_distance
+    from prism_csp.solutions.check import measure, place
+    from prism_csp.solutions.clusters.count import profile, require_clusterable
+    from prism_csp.solutions.deadline import Deadline
+    from prism_csp.solutions.interrupts import result_so_far, run_search
+    from prism_csp.solutions.printing import print_result
+
+    whole = Deadline(time_limit)
+    require_distinct(inputs=[instance, assignment, verified], outputs=[nearest, "-"])
+    require_writable(nearest)
+    constraints = pc.read_dimacs(instance, lenient=lenient)
+    target = pc.read_assignment(assignment, constraints.n)
+    samples = None if verified is None else pc.read_samples(verified, constraints.n)
+    radius = max_distance(eps, constraints.n)
+    if clusters := clusters or samples is not None:
+        require_clusterable(constraints)
+
+    def search(deadline: Deadline) -> tuple[Check, ClusterCount | None]:
+        result = measure(constraints, target, radius, deadline.share(0.5 if clusters else 1))
+        if not clusters:
+            return result, None
+        (count,) = profile(constraints, [eps], deadline.share(0.9))
+        return place(result, count, samples, deadline), count
+
+    (result, count), interrupted = result_so_far(
+        lambda: run_search("checking", whole.remaining, search)
+    )
+    if nearest is not None and result.nearest is not None:
+        pc.write_assignment(result.nearest, nearest)
+    fields = {name: value for name, value in vars(result).items() if name != "nearest"}
+    fields |= {"eps": eps, "n": constraints.n}
+    if count is not None:
+        fields |= {"clusters_lower": count.lower, "clusters_upper": count.upper}
+    print_result(fields, _describe(result, count), as_json=as_json, interrupted=interrupted)
+    if not result.within_eps:
+        raise typer.Exit(NEGATIVE_VERDICT)
+
+
+def _describe(result: Check, count: ClusterCount | None) -> str:
+    from prism_csp.solutions.printing import bracket_in_words
+
+    distance = bracket_in_words(result.distance_lower, result.distance_upper)
+    verdict = {True: "yes", False: "no", None: "not known in the time allowed"}[result.within_eps]
+    rows = {
+        "violated clauses": result.n_violated,
+        "distance to a solution": "there is none" if result.satisfiable is False else distance,
+        "within eps": f"{verdict} (eps allows a distance of {result.max_distance:,})",
+        "clusters": count and bracket_in_words(count.lower, count.upper),
+        "nearest is in cluster": result.cluster,
+        "clusters that fit the verified": result.n_consistent_clusters,
+    }
+    return table(rows)

@@ -1,0 +1,95 @@
+"""`prism-csp clusters`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from prism_csp.cli.options import InstanceFile, Json, Lenient, TimeLimit
+from prism_csp.cli.report import table
+
+if TYPE_CHECKING:
+    from prism_csp.model.constraints import Constraints
+    from prism_csp.solutions.clusters.result import ClusterCount
+
+_MOST_SIZES_IN_TEXT = 12
+
+
+def command(
+    instance: InstanceFile,
+    eps: Annotated[
+        float, typer.Option(help="A cluster's greatest diameter, as a share of the variables.")
+    ],
+    time_limit: TimeLimit = 60,
+    lenient: Lenient = False,
+    as_json: Json = False,
+) -> None:
+    """Count the eps-clusters of the solutions of a CNF file.
+
+    The count is the fewest sets of Hamming diameter at most floor(eps * n) that cover all
+    solutions, over all declared variables. It is exact, or a proven bracket if the time limit or
+    Ctrl-C comes first.
+    """
+    import prism_csp as pc
+    from prism_csp.solutions.deadline import Deadline
+    from prism_csp.solutions.interrupts import result_so_far
+    from prism_csp.solutions.printing import print_result
+
+    deadline = Deadline(time_limit)
+    constraints = pc.read_dimacs(instance, lenient=lenient)
+    bounds = _paper_bounds(constraints, eps)
+    count, interrupted = result_so_far(
+        lambda: pc.count_clusters(constraints, eps=eps, time_limit=deadline.remaining)
+    )
+    fields = (_fields(count) | bounds) if as_json else {}
+    print_result(fields, _describe(count, bounds), as_json=as_json, interrupted=interrupted)
+
+
+def _paper_bounds(constraints: Constraints, eps: float) -> dict[str, int]:
+    """They hold only where every r-tuple forbids something."""
+    import prism_csp as pc
+
+    if not (0 < eps < 1 and constraints.complete):
+        return {}
+    return {
+        "sauer_shelah_bound": pc.sauer_shelah_bound(constraints.n, constraints.r),
+        "haussler_bound": pc.haussler_bound(constraints.r, eps=eps),
+        "proposition1_sample_size": pc.proposition1_sample_size(constraints.r, eps=eps, delta=0.05),
+    }
+
+
+def _fields(count: ClusterCount) -> dict[str, object]:
+    return {
+        "lower": count.lower,
+        "upper": count.upper,
+        "exact": count.exact,
+        "eps": count.eps,
+        "max_distance": count.max_distance,
+        "n": count.representatives.shape[1],
+        "n_solutions_lower": count.n_solutions.lower,
+        "n_solutions_upper": count.n_solutions.upper,
+        "n_components": count.n_components,
+        "sizes": None if count.sizes is None else count.sizes.tolist(),
+        "representatives": count.representatives.tolist(),
+    }
+
+
+def _describe(count: ClusterCount, bounds: dict[str, int]) -> str:
+    from prism_csp.solutions.printing import bracket_in_words
+
+    sizes = [] if count.sizes is None else [f"{size:,}" for size in count.sizes.tolist()]
+    if len(sizes) > _MOST_SIZES_IN_TEXT:
+        sizes[_MOST_SIZES_IN_TEXT - 1 : -1] = ["..."]
+    rows = {
+        "clusters": bracket_in_words(count.lower, count.upper),
+        "diameter": f"at most {count.max_distance:,}",
+        "largest separated set found": len(count.representatives),
+        "solutions": bracket_in_words(count.n_solutions.lower, count.n_solutions.upper),
+        "cluster sizes": " ".join(sizes) or None,
+        "components under single flips": count.n_components,
+        "Sauer-Shelah bound on solutions": bounds.get("sauer_shelah_bound"),
+        "Haussler bound on clusters": bounds.get("haussler_bound"),
+        "Proposition 1 draws (delta 0.05)": bounds.get("proposition1_sample_size"),
+    }
+    return table(rows)

@@ -1,0 +1,68 @@
+"""`prism-csp count`."""
+
+import warnings
+from typing import Annotated
+
+import typer
+
+from prism_csp.cli.options import InstanceFile, Json, Lenient, TimeLimit
+from prism_csp.cli.report import table
+from prism_csp.model.errors import InputError, PrismWarning
+
+
+def command(
+    instance: InstanceFile,
+    project: Annotated[
+        bool,
+        typer.Option(
+            "--project", help="Count over the variables of the `c ind` or `c p show` lines only."
+        ),
+    ] = False,
+    time_limit: TimeLimit = 60,
+    lenient: Lenient = False,
+    as_json: Json = False,
+) -> None:
+    """Count the solutions of a CNF file, over all declared variables.
+
+    The count is exact, or a proven bracket if the time limit or Ctrl-C comes first.
+    """
+    from prism_csp import count_solutions, read_dimacs
+    from prism_csp.solutions.deadline import Deadline
+    from prism_csp.solutions.interrupts import result_so_far
+    from prism_csp.solutions.printing import bracket_in_words, print_result
+
+    deadline = Deadline(time_limit)
+    constraints = read_dimacs(instance, lenient=lenient)
+    projection = _chosen_projection(instance, constraints.projection, project)
+    count, interrupted = result_so_far(
+        lambda: count_solutions(constraints, time_limit=deadline.remaining, projection=projection)
+    )
+    n_counted = constraints.n if projection is None else len(set(projection))
+    fields = {
+        "lower": count.lower,
+        "upper": count.upper,
+        "exact": count.exact,
+        "n": constraints.n,
+        "projected": project,
+        "n_counted": n_counted,
+    }
+    rows = {
+        "solutions": bracket_in_words(count.lower, count.upper),
+        "variables": f"{n_counted:,} of {constraints.n:,}" if project else f"all {n_counted:,}",
+    }
+    print_result(fields, table(rows), as_json=as_json, interrupted=interrupted)
+
+
+def _chosen_projection(
+    instance: str, offered: tuple[int, ...] | None, project: bool
+) -> tuple[int, ...] | None:
+    if project and offered is None:
+        raise InputError(f"--project needs a `c ind` or `c p show` line, and {instance} has none")
+    if offered is not None and not project:
+        warnings.warn(
+            f"{instance} has a projection line (`c ind` or `c p show`), but this count is over all "
+            "variables; pass --project to apply it",
+            PrismWarning,
+            stacklevel=1,
+        )
+    return offered if project else None

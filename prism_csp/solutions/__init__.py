@@ -1,0 +1,1 @@
+"""Counting, listing, clustering and checking solutions. Shares no logic with `recovery`."""

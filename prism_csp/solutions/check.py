@@ -1,0 +1,199 @@
+"""Checking an assignment against the constraints: what it violates, and how far a solution is."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from numpy.typing import ArrayLike
+
+from prism_csp.model.arrays import Bools
+from prism_csp.model.checks import as_assignment, as_variables, max_distance
+from prism_csp.model.clauses import Clauses
+from prism_csp.model.constraints import Constraints, OracleConstraints, as_constraints
+from prism_csp.model.errors import InputError
+from prism_csp.model.verifier import Samples
+from prism_csp.solutions.clusters.membership import cluster_of, count_consistent
+from prism_csp.solutions.clusters.result import ClusterCount
+from prism_csp.solutions.deadline import DEFAULT_TIME_LIMIT, Deadline, OutOfTime
+from prism_csp.solutions.formula import compact_formula, require_within_reach
+from prism_csp.solutions.interrupts import run_search
+from prism_csp.solutions.nearest import Nearest, narrow
+from prism_csp.solutions.numerals import describe_bracket
+from prism_csp.solutions.violations import LazySolver, count_violated
+
+_CLAUSES_AT_ONCE = 1 << 18
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Check:
+    """How an assignment stands to the solutions. A field is None where it is not known.
+
+    Attributes
+    ----------
+    n_violated
+        How many clauses (for an oracle, tuples) the assignment violates.
+    distance, distance_lower, distance_upper
+        The Hamming distance to the nearest solution, and a proven bracket on it.
+    nearest
+        A solution at `distance_upper`.
+    within_eps
+        Whether some solution is at most `max_distance` = floor(εn) away.
+    satisfiable
+        Whether there is any solution.
+    cluster
+        The label of `nearest` in the `clusters` that were given.
+    n_consistent_clusters
+        How many of those clusters have a solution with the `verified` values.
+    """
+
+    n_violated: int | None
+    distance: int | None
+    distance_lower: int
+    distance_upper: int | None
+    nearest: Bools | None
+    within_eps: bool | None
+    max_distance: int
+    satisfiable: bool | None
+    cluster: int | None = None
+    n_consistent_clusters: int | None = None
+
+    def __repr__(self) -> str:
+        distance = describe_bracket(self.distance_lower, self.distance_upper)
+        return (
+            f"<Check: n_violated={self.n_violated}, "
+            f"{'no solution' if self.satisfiable is False else f'distance {distance}'}, "
+            f"within_eps={self.within_eps}>"
+        )
+
+
+def check(
+    constraints: Constraints,
+    assignment: ArrayLike,
+    *,
+    eps: float = 0.05,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+    clusters: ClusterCount | None = None,
+    verified: tuple[ArrayLike, ArrayLike] | None = None,
+) -> Check:
+    """Find the solution nearest to an assignment. An ε-accurate one may violate constraints.
+
+    Parameters
+    ----------
+    constraints
+        Stored clauses, or an oracle with at most 10^10 tuples, which is never written out.
+    assignment
+        A boolean for each variable.
+    eps
+        The share of variables that may differ from a solution, from 0 to 1.
+    time_limit
+        Seconds, or None for no limit. Ctrl-C raises `Interrupted`, which holds the result so far.
+    clusters
+        What `count_clusters` returned for the same constraints, to place the assignment in.
+    verified
+        Variables and their true values, as `Verifier.draw` returns them. Needs `clusters`.
+
+    Examples
+    --------
+    >>> equal = Constraints.from_clauses([[1, -2], [2, -3], [3, -4], [4, -1]])
+    >>> check(equal, [True, True, True, False], eps=0.25)
+    <Check: n_violated=1, distance 1, within_eps=True>
+    """
+    constraints = as_constraints(constraints)
+    target = as_assignment(assignment, constraints.n).copy()
+    radius = max_distance(eps, constraints.n)
+    samples = _checked_samples(verified, clusters, constraints)
+    require_within_reach(constraints)
+
+    def search(deadline: Deadline) -> Check:
+        result = measure(constraints, target, radius, deadline.share(0.9 if samples else 1))
+        return result if clusters is None else place(result, clusters, samples, deadline)
+
+    return run_search("checking", time_limit, search)
+
+
+def measure(constraints: Constraints, target: Bools, radius: int, deadline: Deadline) -> Check:
+    n_violated, nearest = None, Nearest(target)
+    with suppress(OutOfTime):
+        n_violated = _count_violated(constraints, target, deadline)
+        if n_violated == 0:
+            nearest.offer(target)
+        else:
+            nearest.lower = 1
+            _find_nearest(constraints, nearest, radius, deadline)
+    lower, upper = nearest.lower, nearest.upper
+    within_eps = None
+    if upper is not None and upper <= radius:
+        within_eps = True
+    elif lower > radius or nearest.unsatisfiable:
+        within_eps = False
+    return Check(
+        n_violated=n_violated,
+        distance=upper if lower == upper else None,
+        distance_lower=lower,
+        distance_upper=upper,
+        nearest=nearest.solution,
+        within_eps=within_eps,
+        max_distance=radius,
+        satisfiable=False if nearest.unsatisfiable else upper is not None or None,
+    )
+
+
+def place(
+    result: Check, clusters: ClusterCount, verified: Samples | None, deadline: Deadline
+) -> Check:
+    if result.nearest is not None:
+        result = replace(result, cluster=cluster_of(result.nearest, clusters))
+    if verified is not None:
+        with suppress(OutOfTime):
+            consistent = count_consistent(verified, clusters, deadline)
+            result = replace(result, n_consistent_clusters=consistent)
+    return result
+
+
+def _count_violated(constraints: Constraints, target: Bools, deadline: Deadline) -> int:
+    if isinstance(constraints, OracleConstraints):
+        return count_violated(constraints, target, deadline)
+    clauses, total = constraints.clauses(), 0
+    for first in range(0, len(clauses), _CLAUSES_AT_ONCE):
+        if first:
+            deadline.check()
+        offsets = clauses.offsets[first : first + _CLAUSES_AT_ONCE + 1]
+        batch = Clauses(clauses.literals[offsets[0] : offsets[-1]], offsets - offsets[0])
+        total += int(batch.violated_by(target).sum())
+    return total
+
+
+def _find_nearest(
+    constraints: Constraints, nearest: Nearest, radius: int, deadline: Deadline
+) -> None:
+    if isinstance(constraints, OracleConstraints):
+        with LazySolver(constraints, deadline) as lazy:
+            narrow(nearest, lazy, radius, deadline)
+        return
+    formula = compact_formula(constraints, deadline)
+    used = Nearest(nearest.target[formula.variables], nearest.lower)
+    with suppress(OutOfTime), formula.solver(deadline) as solver:
+        narrow(used, solver, radius, deadline)
+    nearest.lower, nearest.unsatisfiable = used.lower, used.unsatisfiable
+    if used.solution is not None:
+        solution = nearest.target.copy()
+        solution[formula.variables] = used.solution
+        nearest.offer(solution)
+
+
+def _checked_samples(
+    verified: object, clusters: object, constraints: Constraints
+) -> Samples | None:
+    if clusters is not None and not (
+        isinstance(clusters, ClusterCount) and clusters._constraints is constraints
+    ):
+        raise InputError("clusters must be what count_clusters returned for these same constraints")
+    if verified is None:
+        return None
+    if clusters is None:
+        raise InputError("verified values are compared with clusters; pass clusters= as well")
+    if not isinstance(verified, tuple | list) or len(verified) != 2:
+        raise InputError("verified must be a pair: the variables, and their values")
+    variables = as_variables(verified[0], constraints.n, "the verified variables").ravel()
+    return Samples(variables, as_assignment(verified[1], len(variables), "the verified values"))

@@ -1,0 +1,78 @@
+"""The bounds on one cluster count while they narrow, each with its best witness."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from prism_csp.model.arrays import Bools, Indices
+from prism_csp.solutions.clusters.regions import Region
+
+
+class Weighed(NamedTuple):
+    """Solutions that need at least their total weight over that of their heaviest cluster."""
+
+    solutions: Bools
+    weights: Indices
+
+
+class Evidence(NamedTuple):
+    """Lone solutions and weighed groups, all more than d from each other, that prove `lower`."""
+
+    lower: int
+    lone: Bools
+    groups: tuple[Weighed, ...]
+
+
+@dataclass
+class Bracket:
+    d: int
+    lower: int
+    upper: int
+    separated: Bools
+    evidence: Evidence | None = None
+    labels: Indices | None = None
+    """A cover of listed solutions."""
+    regions: tuple[Region, ...] | None = None
+    """A cover of solutions that were not listed."""
+
+    @property
+    def exact(self) -> bool:
+        return self.lower == self.upper
+
+    def offer_lower(self, lower: int) -> None:
+        self.lower = max(self.lower, lower)
+
+    def offer_upper(self, upper: int) -> None:
+        self.upper = min(self.upper, upper)
+
+    def offer_separated(self, solutions: Bools) -> None:
+        self.separated = max(self.separated, solutions, key=len)
+        self.offer_lower(len(solutions))
+
+    def offer_evidence(self, evidence: Evidence | None) -> None:
+        if evidence is not None and (self.evidence is None or evidence.lower > self.evidence.lower):
+            self.evidence = evidence
+
+    def offer_labels(self, labels: Indices | None) -> None:
+        if labels is not None and (self.labels is None or _size(labels) < _size(self.labels)):
+            self.labels = labels
+            self.offer_upper(_size(labels))
+
+    def offer_regions(self, regions: tuple[Region, ...] | None) -> None:
+        if regions is not None and len(regions) <= self.upper:
+            self.regions = regions
+            self.offer_upper(len(regions))
+
+    def learn_from(self, other: "Bracket") -> None:
+        """A cover stays a cover as d grows, and a lower bound stays one as d shrinks."""
+        if other.d <= self.d:
+            self.offer_upper(other.upper)
+            self.offer_labels(other.labels)
+            self.offer_regions(other.regions)
+        if other.d >= self.d:
+            self.offer_lower(other.lower)
+            self.offer_separated(other.separated)
+            self.offer_evidence(other.evidence)
+
+
+def _size(labels: Indices) -> int:
+    return int(labels.max(initial=-1)) + 1

@@ -1,0 +1,124 @@
+"""Counting ε-clusters, at one ε or at many."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from prism_csp.model.arrays import Indices
+from prism_csp.model.checks import max_distance
+from prism_csp.model.constraints import Constraints, as_constraints
+from prism_csp.model.errors import InputError
+from prism_csp.model.limits import require_at_most
+from prism_csp.solutions.clusters.bracket import Bracket
+from prism_csp.solutions.clusters.result import ClusterCount
+from prism_csp.solutions.clusters.survey import Survey
+from prism_csp.solutions.deadline import DEFAULT_TIME_LIMIT, Deadline
+from prism_csp.solutions.formula import require_within_reach
+from prism_csp.solutions.interrupts import run_search
+
+MAX_CLUSTER_VARIABLES = 200_000
+
+
+def count_clusters(
+    constraints: Constraints, *, eps: float, time_limit: float | None = DEFAULT_TIME_LIMIT
+) -> ClusterCount:
+    """Count the fewest sets of Hamming diameter at most floor(εn) that cover the solutions.
+
+    Parameters
+    ----------
+    constraints
+        Stored clauses, or an oracle with at most 10^10 tuples; at most 200,000 variables.
+    eps
+        From 0 to 1.
+    time_limit
+        Seconds, or None for no limit. The search ends sooner once the bounds meet. Ctrl-C raises
+        `Interrupted`, which holds the bracket.
+
+    Examples
+    --------
+    >>> chain = Constraints.from_clauses([[-v, v + 1] for v in range(1, 10)])
+    >>> count_clusters(chain, eps=0.2)
+    <ClusterCount: 4 at eps=0.2 (d=2), 4 separated>
+    """
+    constraints = _checked(constraints, [eps])
+    return run_search(
+        "clustering", time_limit, lambda deadline: profile(constraints, [eps], deadline)[0]
+    )
+
+
+def cluster_profile(
+    constraints: Constraints, *, eps: Iterable[float], time_limit: float | None = DEFAULT_TIME_LIMIT
+) -> tuple[ClusterCount, ...]:
+    """Return `count_clusters` for each ε, in the order given, within one time limit for all.
+
+    The solutions are listed once, and each bound also serves the other values of ε that it can.
+
+    >>> chain = Constraints.from_clauses([[-v, v + 1] for v in range(1, 10)])
+    >>> [count.upper for count in cluster_profile(chain, eps=[0, 0.1, 0.2, 1])]
+    [11, 6, 4, 1]
+    """
+    shares = list(eps) if isinstance(eps, Iterable) and not isinstance(eps, str) else []
+    if not shares:
+        raise InputError(f"eps must list one or more numbers, got {eps!r}")
+    constraints = _checked(constraints, shares)
+    return run_search(
+        "clustering", time_limit, lambda deadline: profile(constraints, shares, deadline)
+    )
+
+
+def profile(
+    constraints: Constraints, shares: Sequence[float], deadline: Deadline
+) -> tuple[ClusterCount, ...]:
+    survey = Survey(constraints, deadline)
+    distances = [max_distance(eps, constraints.n) for eps in shares]
+    brackets = {d: survey.first_bracket(d) for d in sorted(set(distances), reverse=True)}
+    # A short pass settles the easy ones, so that the hard ones share nearly all of the time.
+    for stage in [deadline.share(0.3, at_most=30)] * (len(brackets) > 1) + [deadline]:
+        unsettled = [bracket for bracket in brackets.values() if not bracket.exact]
+        for done, bracket in enumerate(unsettled):
+            survey.narrow(bracket, stage.share(1 / (len(unsettled) - done)))
+            for other in brackets.values():
+                other.learn_from(bracket)
+    return tuple(
+        _result(constraints, survey, eps, brackets[d])
+        for eps, d in zip(shares, distances, strict=True)
+    )
+
+
+def require_clusterable(constraints: Constraints) -> None:
+    require_at_most(constraints.n, MAX_CLUSTER_VARIABLES, "variables to count clusters on")
+    require_within_reach(constraints)
+
+
+def _checked(constraints: Constraints, shares: Sequence[float]) -> Constraints:
+    constraints = as_constraints(constraints)
+    for eps in shares:
+        max_distance(eps, constraints.n)
+    require_clusterable(constraints)
+    return constraints
+
+
+def _result(constraints: Constraints, survey: Survey, eps: float, bracket: Bracket) -> ClusterCount:
+    result = ClusterCount(
+        lower=bracket.lower,
+        upper=bracket.upper,
+        representatives=bracket.separated,
+        eps=float(eps),
+        max_distance=bracket.d,
+        n_solutions=survey.count,
+        solutions=survey.solutions,
+        labels=None if bracket.labels is None else _largest_first(bracket.labels),
+        n_components=survey.n_components,
+        _constraints=constraints,
+        _regions=bracket.regions,
+        _evidence=bracket.evidence,
+    )
+    # The results of a profile share arrays, and certificates are written from them.
+    for array in (result.representatives, result.solutions, result.labels):
+        if array is not None:
+            array.flags.writeable = False
+    return result
+
+
+def _largest_first(labels: Indices) -> Indices:
+    return np.argsort(np.argsort(-np.bincount(labels), stable=True))[labels]

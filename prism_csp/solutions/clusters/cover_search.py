@@ -1,0 +1,147 @@
+"""Shrinking a set cover by local search, with weights that grow on points left uncovered."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from prism_csp.model.arrays import Indices
+from prism_csp.model.compiled import kernel
+from prism_csp.model.hashing import Word, below, substream
+from prism_csp.solutions.clusters.cliques import Sets
+from prism_csp.solutions.deadline import Deadline, OutOfTime
+from prism_csp.solutions.timed_kernels import run, sweep
+
+_CHOSEN, _BEST, _UNCOVERED = range(3)
+
+
+class _State(NamedTuple):
+    sizes: Indices
+    """How much of `chosen`, `best` and `uncovered` is in use."""
+    chosen: Indices
+    best: Indices
+    uncovered: Indices
+    places: Indices
+    """Each uncovered point's place in `uncovered`."""
+    covers: Indices
+    """How many chosen sets hold each point."""
+    owners: Indices
+    """The XOR of those sets, which names the set when there is only one."""
+    weights: Indices
+    scores: Indices
+    """The weight that a set would newly cover or, if it is chosen, minus what only it covers."""
+    moved: Indices
+    """The step at which each set last came or went."""
+
+
+def shrink_cover(
+    sets: Sets, n_points: int, size: int, steps: int, key: Word, deadline: Deadline
+) -> Indices:
+    """Start from the first `size` sets, which cover the points. Return the best cover met."""
+    holders = Sets(*run(deadline, _transpose, sets, n_points))
+    state = _State(
+        sizes=np.array([0, size, n_points]),
+        chosen=np.arange(size),
+        best=np.arange(size),
+        uncovered=np.arange(n_points),
+        places=np.arange(n_points),
+        covers=np.zeros(n_points, np.int64),
+        owners=np.zeros(n_points, np.int64),
+        weights=np.ones(n_points, np.int64),
+        scores=np.diff(sets.starts),
+        moved=np.zeros(len(sets.starts) - 1, np.int64),
+    )
+    with suppress(OutOfTime):
+        sweep(deadline, _search, size + steps, sets, holders, state, key, most=256)
+    return state.best[: state.sizes[_BEST]]
+
+
+@kernel
+def _search(sets: Sets, holders: Sets, state: _State, key: Word, start: int, stop: int) -> None:
+    for step in range(start, stop):
+        if step < len(state.chosen):
+            _add(sets, holders, state, step, step)
+            continue
+        while state.sizes[_UNCOVERED] == 0:
+            state.sizes[_BEST] = state.sizes[_CHOSEN]
+            for place in range(state.sizes[_CHOSEN]):
+                state.best[place] = state.chosen[place]
+            _remove_cheapest(sets, holders, state, step)
+        if state.sizes[_CHOSEN] == 0:
+            return
+        _remove_cheapest(sets, holders, state, step)
+        point = state.uncovered[below(substream(key, step), state.sizes[_UNCOVERED])]
+        options = holders.members[holders.starts[point] : holders.starts[point + 1]]
+        _add(sets, holders, state, options[_best_of(options, state, step)], step)
+        for point in state.uncovered[: state.sizes[_UNCOVERED]]:
+            state.weights[point] += 1
+            for place in range(holders.starts[point], holders.starts[point + 1]):
+                state.scores[holders.members[place]] += 1
+
+
+@kernel
+def _best_of(options: Indices, state: _State, step: int) -> int:
+    """Return the place of the top score, sparing sets that just moved; ties go to the oldest."""
+    best, top = 0, (False, 0, 0)
+    for place, option in enumerate(options):
+        rank = (state.moved[option] < step - 1, state.scores[option], -state.moved[option])
+        if place == 0 or rank > top:
+            best, top = place, rank
+    return best
+
+
+@kernel
+def _add(sets: Sets, holders: Sets, state: _State, added: int, step: int) -> None:
+    gain = state.scores[added]
+    for point in sets.members[sets.starts[added] : sets.starts[added + 1]]:
+        weight = state.weights[point]
+        if state.covers[point] == 0:
+            for place in range(holders.starts[point], holders.starts[point + 1]):
+                state.scores[holders.members[place]] -= weight
+            state.sizes[_UNCOVERED] -= 1
+            last = state.uncovered[state.sizes[_UNCOVERED]]
+            state.uncovered[state.places[point]], state.places[last] = last, state.places[point]
+        elif state.covers[point] == 1:
+            state.scores[state.owners[point]] += weight
+        state.covers[point] += 1
+        state.owners[point] ^= added
+    state.scores[added], state.moved[added] = -gain, step
+    state.chosen[state.sizes[_CHOSEN]] = added
+    state.sizes[_CHOSEN] += 1
+
+
+@kernel
+def _remove_cheapest(sets: Sets, holders: Sets, state: _State, step: int) -> None:
+    slot = _best_of(state.chosen[: state.sizes[_CHOSEN]], state, step)
+    removed = state.chosen[slot]
+    state.sizes[_CHOSEN] -= 1
+    state.chosen[slot] = state.chosen[state.sizes[_CHOSEN]]
+    state.scores[removed], state.moved[removed] = 0, step
+    for point in sets.members[sets.starts[removed] : sets.starts[removed + 1]]:
+        weight = state.weights[point]
+        state.covers[point] -= 1
+        state.owners[point] ^= removed
+        if state.covers[point] == 0:
+            for place in range(holders.starts[point], holders.starts[point + 1]):
+                state.scores[holders.members[place]] += weight
+            state.uncovered[state.sizes[_UNCOVERED]] = point
+            state.places[point] = state.sizes[_UNCOVERED]
+            state.sizes[_UNCOVERED] += 1
+        elif state.covers[point] == 1:
+            state.scores[state.owners[point]] -= weight
+
+
+@kernel
+def _transpose(sets: Sets, n_points: int) -> tuple[Indices, Indices]:
+    """For each point, list the sets that hold it."""
+    starts = np.zeros(n_points + 2, np.int64)
+    for point in sets.members:
+        starts[point + 2] += 1
+    for point in range(n_points + 1):
+        starts[point + 1] += starts[point]
+    holders = np.empty(len(sets.members), np.int64)
+    for index in range(len(sets.starts) - 1):
+        for point in sets.members[sets.starts[index] : sets.starts[index + 1]]:
+            holders[starts[point + 1]] = index
+            starts[point + 1] += 1
+    return holders, starts[:-1]

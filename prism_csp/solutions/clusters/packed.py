@@ -1,0 +1,124 @@
+"""Solutions as rows of 64-bit words, and the greedy bounds that need only their distances."""
+
+from contextlib import suppress
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prism_csp.model.arrays import Bools, Indices
+from prism_csp.model.compiled import inlined, kernel
+from prism_csp.solutions.deadline import Deadline, OutOfTime
+from prism_csp.solutions.timed_kernels import sweep
+
+Packed: TypeAlias = NDArray[np.uint64]
+
+
+def pack(rows: Bools) -> Packed:
+    """Pack the columns that vary; the others add nothing to any distance."""
+    varying = rows.any(axis=0) & ~rows.all(axis=0)
+    as_bytes = np.packbits(rows.compress(varying, axis=1), axis=1, bitorder="little")
+    words = np.zeros((len(rows), max(1, -(-as_bytes.shape[1] // 8))), np.uint64)
+    words.view(np.uint8)[:, : as_bytes.shape[1]] = as_bytes
+    return words
+
+
+def distances_from(points: Packed, index: int) -> Indices:
+    return np.asarray(np.bitwise_count(points ^ points[index]).sum(axis=1, dtype=np.int64))
+
+
+def from_the_edge(points: Packed, start: int = 0) -> Indices:
+    """Order the points by distance from an outlying one, so that greedy choices pack tightly."""
+    return np.argsort(
+        distances_from(points, int(distances_from(points, start).argmax())), stable=True
+    )
+
+
+def greedy_separated(points: Packed, order: Indices, d: int, deadline: Deadline) -> Indices:
+    """Take each point that is more than d from all those taken. Stopping early only takes fewer."""
+    taken, size = np.empty(len(points), np.int64), np.zeros(1, np.int64)
+    with suppress(OutOfTime):
+        sweep(deadline, _take_separated, len(order), points, order, d, taken, size, most=2048)
+    return taken[: size[0]].copy()
+
+
+def first_fit(points: Packed, order: Indices, d: int, deadline: Deadline) -> Indices:
+    """Label each point with the first cluster whose diameter it leaves at most d."""
+    labels = np.empty(len(points), np.int64)
+    newest, previous = np.full((2, len(points) + 1), -1)
+    spread = np.zeros_like(points)
+    state = labels, newest, previous, spread
+    sweep(deadline, _fit_first, len(order), points, order, d, *state, most=2048)
+    return labels
+
+
+def regroup(
+    points: Packed, labels: Indices, d: int, rng: np.random.Generator, deadline: Deadline
+) -> Indices:
+    """Refit whole clusters in a new order, which never needs more (Culberson's iterated greedy)."""
+    sizes = np.bincount(labels)
+    ranks = (-np.arange(len(sizes)), sizes, rng.permutation(len(sizes)))[rng.integers(3)]
+    return first_fit(points, np.lexsort((labels, ranks[labels])), d, deadline)
+
+
+@kernel
+def popcount(word: np.uint64) -> int:
+    """The compiler turns this into one instruction."""
+    word = word - (word >> np.uint64(1) & np.uint64(0x5555555555555555))
+    pairs = np.uint64(0x3333333333333333)
+    word = (word & pairs) + (word >> np.uint64(2) & pairs)
+    word = word + (word >> np.uint64(4)) & np.uint64(0x0F0F0F0F0F0F0F0F)
+    return int(np.int64(word * np.uint64(0x0101010101010101) >> np.uint64(56)))
+
+
+@inlined
+def distance(points: Packed, first: int, second: int) -> int:
+    total = 0
+    for word in range(points.shape[1]):
+        total += popcount(points[first, word] ^ points[second, word])
+    return total
+
+
+@kernel
+def _take_separated(
+    points: Packed, order: Indices, d: int, taken: Indices, size: Indices, start: int, stop: int
+) -> None:
+    for point in order[start:stop]:
+        place = size[0] - 1
+        while place >= 0 and distance(points, point, taken[place]) > d:
+            place -= 1
+        if place < 0:
+            taken[size[0]] = point
+            size[0] += 1
+
+
+@kernel
+def _fit_first(
+    points: Packed,
+    order: Indices,
+    d: int,
+    labels: Indices,
+    newest: Indices,
+    previous: Indices,
+    spread: Packed,
+    start: int,
+    stop: int,
+) -> None:
+    """A cluster is a linked list from `newest`; `spread` marks the bits that vary in it."""
+    for point in order[start:stop]:
+        label = 0
+        while newest[label] >= 0:
+            member = newest[label]
+            if distance(points, point, member) <= d:
+                n_varying = 0
+                for word in range(points.shape[1]):
+                    differs = points[point, word] ^ points[member, word]
+                    n_varying += popcount(spread[label, word] | differs)
+                while n_varying > d and member >= 0 and distance(points, point, member) <= d:
+                    member = previous[member]
+                if n_varying <= d or member < 0:
+                    for word in range(points.shape[1]):
+                        spread[label, word] |= points[point, word] ^ points[newest[label], word]
+                    break
+            label += 1
+        labels[point], previous[point], newest[label] = label, newest[label], point

@@ -1,0 +1,197 @@
+"""Counting clusters on the formula itself, when the solutions are too many to list.
+
+Regions are taken out until no solution is left, which bounds the count from above. Solutions that
+at-least-k constraints keep far apart bound it from below.
+"""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from itertools import count
+
+import numpy as np
+
+from prism_csp.model.arrays import Bools
+from prism_csp.model.clauses import Clauses
+from prism_csp.solutions.clusters.backbone import Structure, find_structure
+from prism_csp.solutions.clusters.bracket import Bracket
+from prism_csp.solutions.clusters.listed import narrow_from_sample
+from prism_csp.solutions.clusters.packed import greedy_separated, pack
+from prism_csp.solutions.clusters.regions import Region, fit_region
+from prism_csp.solutions.deadline import Deadline, OutOfTime
+from prism_csp.solutions.solver import Solver, literals_of
+
+_MOST_VALUES = 20_000_000
+"""Solutions or regions kept at once, times variables."""
+_MOST_KEPT = 20_000
+_BATCH = 24
+_FIRST_ROUND_SECONDS = 0.25
+_LOOSE_GROUPS_TOLERATED = 3
+
+
+class Space:
+    """A satisfiable formula on all n variables, with what is known of it whatever d is."""
+
+    def __init__(self, clauses: Clauses, first: Bools, rng: np.random.Generator) -> None:
+        self.n, self.rng = len(first), rng
+        self.capacity = min(_MOST_KEPT, _MOST_VALUES // max(1, self.n))
+        self.structure = Structure(first, np.arange(self.n))
+        self._clauses = clauses
+        self._ties: list[list[int]] = []
+        self._seen = {first.tobytes(): first}
+
+    def reduce(self, deadline: Deadline) -> None:
+        with suppress(OutOfTime), self.solver(deadline) as solver:
+            self.draw(solver, _BATCH)
+            self.structure = find_structure(solver, self.sample(), self.rng)
+            self._ties = self.structure.clauses()
+
+    def solver(self, deadline: Deadline) -> Solver:
+        solver = Solver(self.n, deadline)
+        solver.add_clauses(self._ties)
+        solver.add_clauses(self._clauses)
+        return solver
+
+    def draw(self, solver: Solver, size: int, guard: int | None = None) -> list[Bools]:
+        """Return `size` varied solutions, or none if there are none."""
+        found = []
+        for _ in range(min(size, self.capacity // 8)):
+            solver.set_phases(self.rng.random(self.n) < 0.5)
+            if (model := solver.solve([guard] if guard else [])) is None:
+                break
+            found.append(self.remember(model))
+        return found
+
+    def remember(self, solution: Bools) -> Bools:
+        self._seen[solution.tobytes()] = solution
+        if len(self._seen) > self.capacity:
+            del self._seen[next(iter(self._seen))]
+        return solution
+
+    def sample(self) -> Bools:
+        return np.array(list(self._seen.values()))
+
+    def keep_away(self, solver: Solver, solution: Bools, d: int) -> None:
+        varying = np.flatnonzero(self.structure.varying)
+        solver.add_at_least(-literals_of(solution, varying), d + 1)
+
+    def exclude(self, solver: Solver, region: Region, when: int | None = None) -> None:
+        literals = region.disagreements(self.structure.varying)
+        solver.add_at_least(literals, region.radius + 1, when=when)
+
+
+def narrow_unlisted(bracket: Bracket, space: Space, deadline: Deadline) -> None:
+    """Work on each bound in turn, in ever longer rounds, until they meet or `OutOfTime`."""
+    with ExitStack() as solvers:
+        cover = _Cover(bracket, space, solvers.enter_context(space.solver(deadline)))
+        for doublings in count():
+            seconds = _FIRST_ROUND_SECONDS * 2**doublings
+            with suppress(OutOfTime):
+                cover.extend(deadline.share(0.6, at_most=2 * seconds))
+            _offer_greedy(bracket, cover.seeds, deadline)
+            with suppress(OutOfTime):
+                _spread(bracket, space, deadline.share(0.6, at_most=seconds))
+            if not bracket.exact:
+                sample = np.concatenate([bracket.separated, space.sample()])
+                narrow_from_sample(bracket, sample, space.rng, deadline.share(at_most=seconds / 2))
+            if bracket.exact or (cover.ended and bracket.lower >= space.capacity):
+                return
+            deadline.check()
+            if cover.ended:
+                solvers.close()
+                cover = _Cover(bracket, space, solvers.enter_context(space.solver(deadline)))
+
+
+class _Cover:
+    """One attempt at a cover, which can be taken up again after its time ran out."""
+
+    def __init__(self, bracket: Bracket, space: Space, uncovered: Solver) -> None:
+        self.ended = False
+        self.seeds: list[Bools] = []
+        self._bracket, self._space, self._uncovered = bracket, space, uncovered
+        self._regions: list[Region] = []
+        self._n_loose = 0
+
+    def extend(self, deadline: Deadline) -> None:
+        self._uncovered.deadline = deadline
+        while found := self._space.draw(self._uncovered, 1):
+            too_many = max(len(self._regions) + 1, self._bracket.lower)
+            if too_many > min(self._bracket.upper, self._space.capacity):
+                break
+            if self._n_loose < _LOOSE_GROUPS_TOLERATED:
+                region = self._around_group(found[0], deadline)
+            else:
+                region = self._around_uncovered(found[0])
+            self._space.exclude(self._uncovered, region)
+            self._regions.append(region)
+            self.seeds.append(found[0])
+        else:
+            self._bracket.offer_regions(tuple(self._regions))
+        self.ended = True
+
+    def _around_group(self, seed: Bools, deadline: Deadline) -> Region:
+        """Fit a region to all solutions within d of the seed, refitting on those it leaves out."""
+        space, d = self._space, self._bracket.d
+        varying = space.structure.varying
+        points, n_poor_fits = [seed], 0
+        with space.solver(deadline) as nearby:
+            nearby.add_at_most(-literals_of(seed, np.flatnonzero(varying)), d)
+            left_out = space.draw(nearby, _BATCH)
+            region = fit_region(seed[None], d, varying)
+            while left_out and n_poor_fits < 4 and len(points) < space.capacity:
+                points += left_out
+                region = fit_region(np.array(points), d, varying)
+                n_poor_fits += not region.holds(np.array(points)).all()
+                (outside,) = nearby.new_variables(1)
+                space.exclude(nearby, region, when=outside)
+                left_out = space.draw(nearby, _BATCH, outside)
+        self._n_loose += bool(left_out)
+        return region
+
+    def _around_uncovered(self, seed: Bools) -> Region:
+        """Fit a region to the uncovered solutions that a few nudges of the seed lead to."""
+        space, d = self._space, self._bracket.d
+        points = [seed]
+        for _ in range(min(_BATCH, space.capacity)):
+            self._uncovered.set_phases(seed ^ (space.rng.random(space.n) < d / space.n))
+            if (model := self._uncovered.solve()) is not None and (model != seed).sum() <= d:
+                points.append(model)
+        return fit_region(np.array(points), d, space.structure.varying)
+
+
+def _offer_greedy(bracket: Bracket, solutions: list[Bools], deadline: Deadline) -> None:
+    if solutions:
+        rows = np.array(solutions)
+        taken = greedy_separated(pack(rows), np.arange(len(rows)), bracket.d, deadline)
+        bracket.offer_separated(rows[taken])
+
+
+def _spread(bracket: Bracket, space: Space, deadline: Deadline) -> None:
+    """Extend the best separated set. Once none can be added, drop some and look for better."""
+    kept = list(bracket.separated)
+    try:
+        while not bracket.exact and max(len(kept), bracket.lower) < space.capacity:
+            for solution in _far_from(kept, bracket.d, space, deadline):
+                kept.append(solution)
+                if len(kept) >= min(bracket.upper, space.capacity):
+                    break
+            if len(kept) >= len(bracket.separated):
+                best = np.array(kept)
+                bracket.offer_separated(best)
+            else:
+                best = bracket.separated
+            gaps = (best != best[space.rng.integers(len(best))]).sum(axis=1)
+            kept = list(best[np.argsort(gaps)[space.rng.integers(2, 8) :]])
+    finally:
+        bracket.offer_separated(np.array(kept, bool).reshape(len(kept), space.n))
+
+
+def _far_from(known: list[Bools], d: int, space: Space, deadline: Deadline) -> Iterator[Bools]:
+    with space.solver(deadline) as solver:
+        for solution in known:
+            deadline.check()
+            space.keep_away(solver, solution, d)
+        solver.set_phases(space.rng.random(space.n) < 0.5)
+        # Saved phases keep each solution close to the last, which packs them tightly.
+        while (model := solver.solve()) is not None:
+            yield space.remember(model)
+            space.keep_away(solver, model, d)

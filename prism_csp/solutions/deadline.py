@@ -1,0 +1,73 @@
+"""The moment at which a search must stop, and shares of it for the search's stages."""
+
+from __future__ import annotations
+
+import math
+import reprlib
+import time
+from collections.abc import Callable
+from numbers import Real
+
+from prism_csp.model.errors import InputError
+
+DEFAULT_TIME_LIMIT = 60.0
+POLL_SECONDS = 0.02
+"""How often a thread that waits for other work looks at its deadline."""
+
+
+class OutOfTime(Exception):
+    """Unwinds a search to the code that holds its bracket. It never reaches a user."""
+
+
+class Deadline:
+    """Expires after `seconds` (None: never), when cancelled, or with the one it is a share of.
+
+    >>> whole = Deadline(100)
+    >>> part = whole.share(0.5)
+    >>> round(part.remaining), part.expired
+    (50, False)
+    >>> whole.cancel()
+    >>> part.expired
+    True
+    """
+
+    def __init__(self, seconds: float | None = None, parent: Deadline | None = None) -> None:
+        self._polled = time.monotonic()
+        self._end = self._polled + as_seconds(seconds)
+        self._parent = parent
+        self.on_poll: Callable[[float], object] | None = None
+        """Told the seconds that passed since the last look at the clock, for a progress bar."""
+
+    @property
+    def remaining(self) -> float:
+        now = time.monotonic()
+        if self.on_poll is not None:
+            self.on_poll(now - self._polled)
+            self._polled = now
+        left = max(0.0, self._end - now)
+        return left if self._parent is None else min(left, self._parent.remaining)
+
+    @property
+    def expired(self) -> bool:
+        return self.remaining == 0
+
+    def check(self) -> None:
+        if self.expired:
+            raise OutOfTime
+
+    def cancel(self) -> None:
+        self._end = -math.inf
+
+    def share(self, fraction: float = 1.0, *, at_most: float = math.inf) -> Deadline:
+        """Return a deadline after `fraction` of the time left, or `at_most` seconds if sooner."""
+        return Deadline(min(fraction * self.remaining, at_most), self)
+
+
+def as_seconds(time_limit: object) -> float:
+    if time_limit is None:
+        return math.inf
+    if isinstance(time_limit, Real) and not isinstance(time_limit, bool) and float(time_limit) >= 0:
+        return float(time_limit)
+    raise InputError(
+        f"the time limit must be a number of seconds, 0 or more, got {reprlib.repr(time_limit)}"
+    )

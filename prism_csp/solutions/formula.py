@@ -1,0 +1,117 @@
+"""Constraints as clauses for the solver, written out within a deadline."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from prism_csp.model.arrays import NO_PATTERN, Indices, Patterns
+from prism_csp.model.checks import as_variables
+from prism_csp.model.clauses import Clauses
+from prism_csp.model.constraints import Constraints, OracleConstraints, require_room
+from prism_csp.model.limits import MAX_ARITY, require_at_most
+from prism_csp.model.tuples import all_tuples
+from prism_csp.solutions.deadline import Deadline
+from prism_csp.solutions.solver import Solver
+
+MAX_ORACLE_TUPLES = 10**10
+"""Only a look at every tuple shows that an assignment is a solution of an oracle."""
+_MOST_TUPLES_AT_ONCE = 1 << 16
+
+
+@dataclass(frozen=True, eq=False)
+class Formula:
+    """Clauses renumbered onto the variables that they mention, so that the others cost nothing."""
+
+    clauses: Clauses
+    variables: Indices
+    """The original index of each variable, ascending."""
+
+    @property
+    def n(self) -> int:
+        return len(self.variables)
+
+    def solver(self, deadline: Deadline) -> Solver:
+        solver = Solver(self.n, deadline)
+        solver.add_clauses(self.clauses)
+        return solver
+
+
+def compact_formula(constraints: Constraints, deadline: Deadline) -> Formula:
+    clauses = written_out(constraints, deadline)
+    parts = np.array_split(clauses.literals, len(clauses.literals) // 10**6 + 1)
+    # Untouched pages of zeros take no memory, however high a variable is.
+    numbers = np.zeros(clauses.largest_variable + 1, np.int32)
+    for part in parts:
+        deadline.check()
+        numbers[np.abs(part)] = 1
+    used = np.flatnonzero(numbers)
+    numbers[used] = np.arange(1, len(used) + 1)
+    for index, part in enumerate(parts):
+        deadline.check()
+        parts[index] = numbers[np.abs(part)] * np.sign(part)
+    return Formula(Clauses(np.concatenate(parts), clauses.offsets.copy()), used - 1)
+
+
+def written_out(constraints: Constraints, deadline: Deadline) -> Clauses:
+    """Like `constraints.clauses()`, but stops at the deadline."""
+    if not isinstance(constraints, OracleConstraints):
+        return constraints.clauses()
+    constraints._require_room_for(constraints._n_tuples)
+    parts, n_clauses = [], 0
+    for tuples in all_tuples(constraints.n, constraints.r, batch_rows(constraints)):
+        deadline.check()
+        patterns = constraints._answer(tuples)
+        n_clauses += int((patterns != NO_PATTERN).sum())
+        require_room(n_clauses, constraints.r)
+        parts.append(Clauses.from_patterns([(tuples, patterns)]).literals)
+    literals = np.concatenate(parts)
+    return Clauses(literals, np.arange(0, len(literals) + 1, constraints.r))
+
+
+def answers_around(
+    oracle: OracleConstraints, variable: int, among: int
+) -> Iterator[tuple[Indices, Patterns]]:
+    """Ask about every tuple of `variable` with r - 1 of the first `among` other variables."""
+    if oracle.r == 1:
+        yield (alone := np.array([[variable]])), oracle._answer(alone)
+        return
+    for others in all_tuples(among, oracle.r - 1, batch_rows(oracle)):
+        tuples = np.column_stack([others, np.full(len(others), variable)])
+        if variable < among:
+            tuples[:, :-1] += others >= variable
+            tuples.sort(axis=1)
+        yield tuples, oracle._answer(tuples)
+
+
+def batch_rows(oracle: OracleConstraints) -> int:
+    return min(oracle._batch_rows, _MOST_TUPLES_AT_ONCE)
+
+
+def require_within_reach(constraints: Constraints) -> None:
+    if isinstance(constraints, OracleConstraints):
+        require_at_most(
+            constraints._n_tuples,
+            MAX_ORACLE_TUPLES,
+            "tuples to look at",
+            "a solution must satisfy every one; use fewer variables or a sparse instance, or "
+            "judge a recovery by its `certified` and `error_bound`",
+        )
+
+
+def is_dense(constraints: Constraints) -> bool:
+    """Whether there are enough constraints to be complete. Unlike `complete`, this is instant."""
+    if isinstance(constraints, OracleConstraints):
+        return constraints.complete
+    n, r = constraints.n, constraints.r
+    return 1 <= r <= min(n, MAX_ARITY) and len(constraints.clauses()) >= math.comb(n, r)
+
+
+def as_projection(projection: ArrayLike | None, n: int) -> Indices | None:
+    if projection is None:
+        return None
+    if isinstance(projection, set | frozenset):
+        projection = list(projection)
+    return np.unique(as_variables(projection, n, "projection"))
