@@ -10,6 +10,8 @@ Places = NDArray[np.int8]
 """For each tuple, the column that holds the added variable."""
 
 ALREADY_IN = -1
+_STRETCH = 128
+"""Rows filled column by column at a time, so that they stay in the nearest cache."""
 
 
 @kernel
@@ -17,26 +19,52 @@ def join(anchors: Indices, variables: Indices) -> tuple[Indices, Places]:
     """Insert each variable into each ascending row of `anchors`, anchor by anchor.
 
     A variable that is in the anchor gets the place ALREADY_IN, and a valid tuple to ignore.
+    This is quickest on ascending variables, where long stretches share a place.
     """
-    size = anchors.shape[1]
-    tuples = np.empty((len(anchors) * len(variables), size + 1), np.int64)
+    size, count = anchors.shape[1], len(variables)
+    tuples = np.empty((len(anchors) * count, size + 1), np.int64)
     places = np.empty(len(tuples), np.int8)
-    row = 0
-    for anchor in range(len(anchors)):
-        for variable in variables:
-            place = 0
-            for column in range(size):
-                member = anchors[anchor, column]
-                place += member < variable
-                tuples[row, column + (member >= variable)] = member
-            tuples[row, place] = variable
-            places[row] = place
-            if place < size and anchors[anchor, place] == variable:
+    for index in range(len(anchors)):
+        anchor, start = anchors[index], 0
+        while start < count:
+            row, place = index * count + start, 0
+            while place < size and anchor[place] < variables[start]:
+                place += 1
+            low = anchor[place - 1] if place else -1
+            high = anchor[place] if place < size else 1 << 62
+            if variables[start] == high:
                 places[row] = ALREADY_IN
                 for column in range(size + 1):
                     tuples[row, column] = column
-            row += 1
+                start += 1
+                continue
+            length = _stretch(variables[start : start + _STRETCH], low, high)
+            _fill(tuples[row : row + length], anchor, place, variables[start:])
+            places[row : row + length] = place
+            start += length
     return tuples, places
+
+
+@inlined
+def _stretch(variables: Indices, low: int, high: int) -> int:
+    """Count the leading variables strictly between the bounds."""
+    outside = 0
+    for position in range(len(variables)):
+        outside += (variables[position] <= low) | (variables[position] >= high)
+    length = 0 if outside else len(variables)
+    while length < len(variables) and low < variables[length] < high:
+        length += 1
+    return length
+
+
+@inlined
+def _fill(tuples: Indices, anchor: Indices, place: int, variables: Indices) -> None:
+    for column in range(len(anchor)):
+        member, target = anchor[column], np.uint64(column + (column >= place))
+        for row in range(len(tuples)):
+            tuples[row, target] = member
+    for row in range(len(tuples)):
+        tuples[row, np.uint64(place)] = variables[row]
 
 
 @inlined

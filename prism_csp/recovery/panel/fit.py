@@ -15,12 +15,12 @@ LEAST_WORTH = 0.02
 
 
 def fit(run: Run) -> PanelGuess:
-    """Add stages until under eps / 5 of a sample of unverified variables is undecided."""
+    """Add stages until under eps / 10 of a sample of unverified variables is undecided."""
     learner = _Learner(run)
     trouble = None
     try:
         with run.on_half_the_queries():
-            while len(learner.stages) < MAX_STAGES and learner.undecided_share > run.eps / 5:
+            while len(learner.stages) < MAX_STAGES and learner.undecided_share > run.eps / 10:
                 if not learner.add_stage():
                     break
     except Stop:

@@ -57,22 +57,23 @@ def read_votes(patterns: Patterns, places: Places, truths: Indices) -> Votes:
 
 @kernel
 def tally(votes: Votes, weights: Scores, threshold: float, scores: Scores, active: Indices) -> int:
-    """Add votes to `scores[active]`, each until it reaches the threshold.
+    """Add votes to the scores of the active variables, each until it reaches the threshold.
 
-    The indices that are still short of it move to the front of `active`; returns how many.
+    Row 0 of `active` indexes `scores`, and row 1 holds the variables. Those that are still short
+    of the threshold move to its front; returns how many.
     """
-    kept = 0
-    for column in range(len(active)):
-        index = active[column]
+    kept = np.uint64(0)
+    for column in range(votes.shape[1]):
+        index = np.uint64(active[0, column])
         score = scores[index] + weights[votes[0, column]]
         for anchor in range(1, len(votes)):
             if abs(score) >= threshold:
                 break
             score += weights[votes[anchor, column]]
         scores[index] = score
-        active[kept] = index
-        kept += abs(score) < threshold
-    return kept
+        active[0, kept], active[1, kept] = index, active[1, column]
+        kept += np.uint64(abs(score) < threshold)
+    return np.int64(kept)  # type: ignore[return-value]
 
 
 @kernel

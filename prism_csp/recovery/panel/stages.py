@@ -43,23 +43,22 @@ class Outcome(NamedTuple):
 def decide(run: Run, stages: Sequence[Stage], variables: Indices, budget: int) -> Outcome:
     """Pass variables down the stages, on at most `budget` queries, which the caller charges."""
     scores = np.zeros(len(variables), np.float32)
-    active = np.arange(len(variables))
+    active, n_active = np.stack([np.arange(len(variables)), variables]), len(variables)
     least_batch = min(_LEAST_BATCH, run.batch_rows)
     spent, finished = 0, True
     for stage in stages:
-        entered, earlier = active.copy(), scores[active]
-        scores[active] = 0
+        leaning = active[0, : n_active if spent else 0].copy()
+        earlier, scores[leaning] = scores[leaning], 0
         asked = 0
-        while len(active) and asked < len(stage.anchors) and finished:
-            group = min(max(1, least_batch // len(active)), (budget - spent) // len(active))
+        while n_active and asked < len(stage.anchors) and finished:
+            group = min(max(1, least_batch // n_active), (budget - spent) // n_active)
             if finished := group > 0:
                 anchors = stage.anchors[asked : asked + group]
-                votes = anchors.votes(run.ask_unmetered, variables[active])
-                active = active[: tally(votes, stage.weights, stage.threshold, scores, active)]
+                votes = anchors.votes(run.ask_unmetered, active[1, :n_active])
+                n_active = tally(votes, stage.weights, stage.threshold, scores, active)
                 asked, spent = asked + group, spent + votes.size
-        if stage is not stages[0]:
-            scores[entered] = np.where(scores[entered] == 0, earlier, scores[entered])
-    return Outcome(scores, active, spent, finished)
+        scores[leaning] = np.where(scores[leaning] == 0, earlier, scores[leaning])
+    return Outcome(scores, active[0, :n_active].copy(), spent, finished)
 
 
 def decide_metered(run: Run, stages: Sequence[Stage], variables: Indices) -> Outcome:
@@ -112,7 +111,7 @@ class PanelGuess:
         share = budget * len(block) // len(values)
         outcome = decide(self.run, self.stages, np.arange(block.start, block.stop), share)
         values[block.start : block.stop] = self._values(outcome.scores)
-        return outcome._replace(undecided=outcome.undecided.copy())
+        return outcome
 
     def _values(self, scores: Scores) -> Bools:
         return scores >= 0 if self.default else scores > 0
