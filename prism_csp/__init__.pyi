@@ -1,4 +1,5 @@
 from . import experiments as experiments
+from . import graphs as graphs
 from . import plots as plots
 from .formats.assignments import read_assignment as read_assignment
 from .formats.assignments import read_samples as read_samples
@@ -9,6 +10,7 @@ from .formats.tables.reader import read_reviews as read_reviews
 from .formats.tables.reader import read_verified as read_verified
 from .generators.generate import families as families
 from .generators.generate import generate as generate
+from .graphs.implications import implication_graph as implication_graph
 from .model.constraints import Constraints as Constraints
 from .model.errors import FormatError as FormatError
 from .model.errors import InputError as InputError

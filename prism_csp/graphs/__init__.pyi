@@ -1,0 +1,9 @@
+from .components import condensation as condensation
+from .components import strong_components as strong_components
+from .graphml import write_graphml as write_graphml
+from .implications import implication_graph as implication_graph
+from .propagation import Inference as Inference
+from .propagation import Propagation as Propagation
+from .propagation import propagate as propagate
+from .reachability import Reach as Reach
+from .reachability import reach as reach

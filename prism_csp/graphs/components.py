@@ -1,0 +1,65 @@
+"""Literals that imply one another, and the acyclic graph between such groups."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import sparse
+
+from prism_csp.graphs.implications import graph_left, require_graph_room
+from prism_csp.graphs.network import Network
+from prism_csp.graphs.nodes import Given, Nodes, signed
+from prism_csp.model.arrays import Indices
+from prism_csp.model.constraints import Constraints
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+def strong_components(constraints: Constraints, *, given: Given = ()) -> Indices:
+    """Number the strong components of `implication_graph` from 0, without building it.
+
+    Entry [v, b] is the component of "variable v has the value b", or -1 if v is given. A variable
+    with both values in one component shows that there is no solution.
+
+    >>> labels = strong_components(Constraints.from_clauses([[-1, 2], [-2, 1], [-2, 3]]))
+    >>> bool(labels[0, 1] == labels[1, 1] != labels[2, 1])
+    True
+    """
+    return component_labels(*graph_left(constraints, given)).reshape(-1, 2)
+
+
+def condensation(constraints: Constraints, *, given: Given = ()) -> nx.DiGraph:
+    """Return `implication_graph` with each strong component merged into one node.
+
+    Nodes are numbered as by `strong_components`, and list their literals in `members`.
+
+    >>> merged = condensation(Constraints.from_clauses([[-1, 2], [-2, 1], [-2, 3]]))
+    >>> sorted(members for _, members in merged.nodes(data="members"))
+    [[-3], [-1, -2], [1, 2], [3]]
+    """
+    import networkx as nx
+
+    network, free = graph_left(constraints, given)
+    labels = component_labels(network, free)
+    count = int(labels.max(initial=-1)) + 1
+    tails, heads = (labels[ends] for ends in network.edges())
+    pairs = np.unique((tails * count + heads)[tails != heads])
+    require_graph_room(len(free) + len(pairs))
+    graph = nx.DiGraph()
+    graph.add_nodes_from((label, {"members": []}) for label in range(count))
+    for label, literal in zip(labels[free].tolist(), signed(free).tolist(), strict=True):
+        graph.nodes[label]["members"].append(literal)
+    graph.add_edges_from(divmod(pair, count) for pair in pairs.tolist())
+    return graph
+
+
+def component_labels(network: Network, free: Nodes) -> Indices:
+    size, edges = 2 * network.n, network.edges()
+    labels = np.full(size, -1)
+    if len(free):
+        matrix = sparse.csr_array((np.ones(len(edges[0]), bool), edges), shape=(size, size))
+        found = sparse.csgraph.connected_components(matrix, connection="strong")[1]
+        labels[free] = np.unique(found[free], return_inverse=True)[1]
+    return labels

@@ -1,0 +1,164 @@
+"""Clauses indexed by the literals that shorten them: the array form of an implication graph."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prism_csp.graphs.nodes import Nodes, nodes_of
+from prism_csp.model.arrays import Bools, Floats, Indices
+from prism_csp.model.clauses import Clauses
+from prism_csp.model.compiled import kernel
+from prism_csp.model.constraints import Constraints, as_constraints
+
+WIDE = -1
+"""In place of an implied node, where the clause has more than two literals."""
+
+
+class Links(NamedTuple):
+    """Entries `starts[u]` to `starts[u + 1]` are the clauses that lose a literal if u is true."""
+
+    starts: Indices
+    clauses: NDArray[np.int32]
+    implied: Nodes
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Clause i is the ascending nodes `members[offsets[i]:offsets[i + 1]]`.
+
+    No clause has a variable twice: repeats are merged, and tautologies dropped.
+    """
+
+    n: int
+    members: Nodes
+    offsets: Indices
+
+    @classmethod
+    def from_clauses(cls, clauses: Clauses, n: int) -> Network:
+        return cls(n, *_normalise(nodes_of(clauses.literals), clauses.offsets.copy()))
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    def clause(self, index: int) -> Nodes:
+        return self.members[self.offsets[index] : self.offsets[index + 1]]
+
+    @property
+    def widths(self) -> Indices:
+        return np.diff(self.offsets)
+
+    @cached_property
+    def links(self) -> Links:
+        return Links(*_link(self.members, self.offsets, self.n))
+
+    @cached_property
+    def units(self) -> Indices:
+        """The clauses with one literal."""
+        return np.flatnonzero(self.widths == 1)
+
+    @cached_property
+    def pull(self) -> Floats:
+        """For each variable, 2^-width summed over its positive clauses, less its negative ones.
+
+        In a graph this is a quarter of the out-degree of "false" less that of "true".
+        """
+        weights = np.repeat(0.5 ** self.widths.clip(max=60), self.widths)
+        totals = np.bincount(self.members, weights, minlength=2 * self.n).astype(np.float64)
+        return totals[1::2] - totals[::2]
+
+    def edges(self) -> tuple[Nodes, Nodes]:
+        """Return the tails and heads of the implications. A unit clause a gives -a -> a."""
+        starts, _, implied = self.links
+        tails = np.repeat(np.arange(2 * self.n, dtype=np.int32), np.diff(starts))
+        return tails[implied != WIDE], implied[implied != WIDE]
+
+    def given(self, true_nodes: Nodes, least_width: int = 0) -> Network:
+        """Return what is left of the clauses once these nodes are true, without propagating."""
+        if not len(true_nodes) and not least_width:
+            return self
+        is_true = np.zeros(2 * self.n, bool)
+        is_true[true_nodes] = True
+        return Network(self.n, *_simplify(self.members, self.offsets, is_true, least_width))
+
+
+_networks: WeakKeyDictionary[Constraints, Network] = WeakKeyDictionary()
+
+
+def network_of(constraints: Constraints) -> Network:
+    """Index the constraints on first use; indexing costs far more than a propagation."""
+    if as_constraints(constraints) not in _networks:
+        _networks[constraints] = Network.from_clauses(constraints.clauses(), constraints.n)
+    return _networks[constraints]
+
+
+@kernel
+def _normalise(nodes: Nodes, offsets: Indices) -> tuple[Nodes, Indices]:
+    """Works in place: the write position never passes the read position."""
+    size = kept = start = 0
+    for clause in range(len(offsets) - 1):
+        stop, first = offsets[clause + 1], size
+        if stop - start > 32:
+            nodes[start:stop] = nodes[start:stop][np.argsort(nodes[start:stop], kind="mergesort")]
+        for position in range(start + 1, stop):
+            while position > start and nodes[position - 1] > nodes[position]:
+                nodes[position - 1], nodes[position] = nodes[position], nodes[position - 1]
+                position -= 1
+        tautology = False
+        for position in range(start, stop):
+            if size == first or nodes[position] != nodes[size - 1]:
+                tautology |= size > first and nodes[position] == nodes[size - 1] ^ 1
+                nodes[size] = nodes[position]
+                size += 1
+        if tautology:
+            size = first
+        else:
+            kept += 1
+            offsets[kept] = size
+        start = stop
+    return nodes[:size], offsets[: kept + 1]
+
+
+@kernel
+def _link(members: Nodes, offsets: Indices, n: int) -> tuple[Indices, NDArray[np.int32], Nodes]:
+    starts = np.zeros(2 * n + 1, np.int64)
+    for node in members:
+        starts[(node ^ 1) + 1] += 1
+    for node in range(2 * n):
+        starts[node + 1] += starts[node]
+    filled = starts.copy()
+    clauses, implied = np.empty(len(members), np.int32), np.empty(len(members), np.int32)
+    for clause in range(len(offsets) - 1):
+        first, last = offsets[clause], offsets[clause + 1] - 1
+        for position in range(first, last + 1):
+            entry = filled[members[position] ^ 1]
+            filled[members[position] ^ 1] += 1
+            clauses[entry] = clause
+            implied[entry] = members[first + last - position] if last - first < 2 else WIDE
+    return starts, clauses, implied
+
+
+@kernel
+def _simplify(
+    members: Nodes, offsets: Indices, is_true: Bools, least_width: int
+) -> tuple[Nodes, Indices]:
+    left, ends = np.empty_like(members), np.zeros_like(offsets)
+    size = kept = 0
+    for clause in range(len(offsets) - 1):
+        satisfied = False
+        for position in range(offsets[clause], offsets[clause + 1]):
+            node = members[position]
+            satisfied |= is_true[node]
+            left[size] = node
+            size += not is_true[node ^ 1]
+        if satisfied or size - ends[kept] < least_width:
+            size = ends[kept]
+        else:
+            kept += 1
+            ends[kept] = size
+    return left[:size].copy(), ends[: kept + 1].copy()

@@ -1,0 +1,194 @@
+"""Unit propagation in hops, on clauses of any width."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prism_csp.graphs.network import WIDE, Links, Network, network_of
+from prism_csp.graphs.nodes import Given, Nodes, given_nodes, signed
+from prism_csp.model.arrays import Bools, Floats, Indices
+from prism_csp.model.checks import as_integer
+from prism_csp.model.clauses import Clauses
+from prism_csp.model.compiled import kernel
+from prism_csp.model.constraints import Constraints, as_constraints
+from prism_csp.model.errors import InputError
+
+UNREACHED = -1
+
+
+class Inference(NamedTuple):
+    """`clause` forces `literal`, as earlier hops made the rest false. None for a given literal."""
+
+    hop: int
+    literal: int
+    clause: tuple[int, ...] | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Propagation:
+    """The values that follow from some given ones.
+
+    Attributes
+    ----------
+    hop
+        For each variable: 0 if it was given, h if values from before hop h force it, else -1.
+    values
+        The value of each variable that was reached; False for the others.
+    """
+
+    hop: Indices
+    values: Bools
+    _network: Network
+    _reasons: NDArray[np.int32]
+    _trail: Nodes
+    """The true nodes, in the order reached."""
+
+    def __repr__(self) -> str:
+        reached = f"{len(self._trail):,} of {len(self.hop):,} variables"
+        return f"<Propagation: {reached} by hop {self.hop.max(initial=0):,}>"
+
+    @property
+    def reached(self) -> Bools:
+        return np.not_equal(self.hop, UNREACHED)
+
+    @property
+    def layers(self) -> list[Indices]:
+        """The literals of each hop, from the given ones on, in the order of their variables."""
+        ends = np.cumsum(self._layer_sizes)[:-1]
+        return [signed(np.sort(layer)) for layer in np.split(self._trail, ends)]
+
+    @property
+    def coverage(self) -> Floats:
+        """The share of the variables that have a value after each hop."""
+        return np.cumsum(self._layer_sizes) / max(len(self.hop), 1)
+
+    @cached_property
+    def conflicts(self) -> Clauses:
+        """The clauses made false. Any one proves that no solution has the given values."""
+        network = self._network
+        is_false = np.zeros(2 * network.n, bool)
+        is_false[self._trail ^ 1] = True
+        open_before = np.concatenate([[0], np.cumsum(~is_false[network.members], dtype=np.int32)])
+        violated = np.diff(open_before[network.offsets]) == 0
+        literals = signed(network.members[np.repeat(violated, network.widths)]).astype(np.int32)
+        return Clauses(literals, np.concatenate([[0], np.cumsum(network.widths[violated])]))
+
+    def explain(self, literal: int) -> list[Inference]:
+        """Return the inferences that force a signed literal, each after those that it rests on."""
+        steps: dict[int, Inference] = {}
+        pending = [self._require_forced(literal)]
+        while pending:
+            forced = pending.pop()
+            if forced not in steps:
+                steps[forced] = step = self._inference(forced)
+                pending += [-other for other in step.clause or () if other != forced]
+        return sorted(steps.values(), key=lambda step: (step.hop, abs(step.literal)))
+
+    @property
+    def _layer_sizes(self) -> Indices:
+        return np.bincount(self.hop[self.reached], minlength=1)
+
+    def _inference(self, literal: int) -> Inference:
+        hop, reason = int(self.hop[abs(literal) - 1]), self._reasons[abs(literal) - 1]
+        clause = tuple(signed(self._network.clause(reason)).tolist()) if hop else None
+        return Inference(hop, literal, clause)
+
+    def _require_forced(self, literal: int) -> int:
+        n = len(self.hop)
+        literal = as_integer(literal, "the literal", -n, n)
+        if not literal:
+            raise InputError("literals start at 1: write variable v as v + 1 or -(v + 1)")
+        if self.hop[abs(literal) - 1] == UNREACHED:
+            raise InputError(f"the propagation reached neither {literal} nor {-literal}")
+        if self.values[abs(literal) - 1] != (literal > 0):
+            raise InputError(f"the propagation reached {-literal}, not {literal}")
+        return literal
+
+
+def propagate(
+    constraints: Constraints, given: Given = (), *, hops: int | None = None
+) -> Propagation:
+    """Find the values that the clauses force, hop by hop, in time linear in their size.
+
+    A conflict does not stop it: a variable keeps the first value that it gets, and the clauses
+    that end up false are in `conflicts`.
+
+    Parameters
+    ----------
+    given
+        Signed literals, or the samples that `Verifier.draw` returns.
+    hops
+        Stop after this many hops. By default, go on until nothing more is forced.
+
+    Examples
+    --------
+    >>> constraints = Constraints.from_clauses([[-1, 2], [-1, -2, -3], [3, 4, 5]])
+    >>> found = propagate(constraints, [1])
+    >>> found.hop.tolist()
+    [0, 1, 2, -1, -1]
+    >>> found.explain(-3)[-1]
+    Inference(hop=2, literal=-3, clause=(-1, -2, -3))
+    """
+    seeds, limit = given_nodes(given, as_constraints(constraints).n), as_hop_limit(hops)
+    return spread(network_of(constraints), seeds, limit)
+
+
+def as_hop_limit(hops: int | None) -> int | None:
+    return None if hops is None else as_integer(hops, "hops")
+
+
+def spread(network: Network, seeds: Nodes, hops: int | None) -> Propagation:
+    """`propagate` for callers that hold a network and distinct, consistent seeds."""
+    limit = network.n if hops is None else min(hops, network.n)
+    hop, reasons, trail = _spread(
+        network.members, network.offsets, network.links, network.units, seeds, limit
+    )
+    values = np.zeros(network.n, bool)
+    values[trail >> 1] = trail & 1
+    return Propagation(hop, values, network, reasons, trail)
+
+
+@kernel
+def _spread(
+    members: Nodes, offsets: Indices, links: Links, units: Indices, seeds: Nodes, limit: int
+) -> tuple[Indices, NDArray[np.int32], Nodes]:
+    """Breadth-first, so that each variable gets the earliest hop at which it is forced."""
+    starts, clauses, implied = links
+    n = len(starts) // 2
+    hop = np.full(n, UNREACHED, np.int64)
+    reasons, trail = np.empty(n, np.int32), np.empty(n, np.int32)
+    n_false = np.zeros(len(offsets) - 1, np.int32)
+    is_spent = np.zeros(2 * n, np.bool_)  # false, and counted in n_false
+    size = 0
+    for node in seeds:
+        hop[node >> 1], trail[size] = 0, node
+        size += 1
+    for clause in units:
+        node = members[offsets[clause]]
+        if limit and hop[node >> 1] == UNREACHED:
+            hop[node >> 1], reasons[node >> 1], trail[size] = 1, clause, node
+            size += 1
+    head = 0
+    while head < size < n and hop[trail[head] >> 1] < limit:
+        true = trail[head]
+        head += 1
+        is_spent[true ^ 1] = True
+        for entry in range(starts[true], starts[true + 1]):
+            node, clause = implied[entry], clauses[entry]
+            if node == WIDE:
+                n_false[clause] += 1
+                if n_false[clause] != offsets[clause + 1] - offsets[clause] - 1:
+                    continue
+                position = offsets[clause]
+                while is_spent[members[position]]:
+                    position += 1
+                node = members[position]
+            if hop[node >> 1] == UNREACHED:
+                hop[node >> 1], reasons[node >> 1], trail[size] = hop[true >> 1] + 1, clause, node
+                size += 1
+    return hop, reasons, trail[:size]
