@@ -1,0 +1,84 @@
+"""Sees the sampled tuples, then hides a chain that keeps implications short and many values free.
+
+Behind random signs, the variables lie in an order and the truth steps from 0 to 1 along it, after
+a `cut` share of them (default 0.25). A tuple forbids a 1 on its first variable with a 0 on its
+last, and random values on the others.
+
+In a sparse instance the order runs through the colour classes of a greedy colouring, in which no
+tuple has one colour. At r = 2 a path of implications then meets each class at most once. The first
+and largest class sits at the step and takes coin flips: any values there satisfy every constraint,
+so no method can do better than guess them.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from prism_csp.generators.planting import Planting, Setting, pattern_of
+from prism_csp.model.arrays import Bools, Indices, Patterns
+from prism_csp.model.checks import as_share
+from prism_csp.model.compiled import kernel
+from prism_csp.model.hashing import Word, below, hash_row
+
+
+def plant(setting: Setting, *, cut: float = 0.25) -> Planting:
+    cut = as_share(cut, "cut", closed=True)
+    order, n_free = setting.positions(), 0
+    if setting.tuples is not None:
+        colours = _colours(setting.tuples, order)
+        order = order[np.argsort(colours[order], kind="stable")]
+        n_free = int((colours == 0).sum())
+    n_low = round(cut * (setting.n - n_free))
+    order[: n_free + n_low] = np.roll(order[: n_free + n_low], n_low)
+    positions = np.empty(setting.n, np.int64)
+    positions[order] = np.arange(setting.n)
+    is_free = (n_low <= positions) & (positions < n_low + n_free)
+    signs = setting.coin_flips()
+    planted = np.where(is_free, setting.coin_flips(), positions >= n_low) ^ signs
+    return Planting(planted, partial(_forbid, setting.key(), positions, signs))
+
+
+def _colours(tuples: Indices, shuffled: Indices) -> Indices:
+    """Colour the variables in the fewest tuples first, which makes the first class larger."""
+    degrees = np.bincount(tuples.ravel(), minlength=len(shuffled))
+    order = shuffled[np.argsort(degrees[shuffled], kind="stable")]
+    return _colour_greedily(tuples, order, np.concatenate([[0], np.cumsum(degrees)]))
+
+
+@kernel
+def _colour_greedily(tuples: Indices, order: Indices, starts: Indices) -> Indices:
+    rows, filled = np.empty(tuples.size, np.int32), starts.copy()
+    for row in range(len(tuples)):
+        for variable in tuples[row]:
+            rows[filled[variable]] = row
+            filled[variable] += 1
+    colours = np.full(len(order), -1)
+    barred_for = np.full(len(order) + 1, -1)
+    for variable in order:
+        for row in rows[starts[variable] : starts[variable + 1]]:
+            shared = colours[tuples[row, 1 if tuples[row, 0] == variable else 0]]
+            for other in tuples[row]:
+                if other != variable and colours[other] != shared:
+                    shared = -1
+            if shared >= 0:
+                barred_for[shared] = variable
+        colours[variable] = 0
+        while barred_for[colours[variable]] == variable:
+            colours[variable] += 1
+    return colours
+
+
+@kernel
+def _forbid(key: Word, positions: Indices, signs: Bools, tuples: Indices) -> Patterns:
+    r = tuples.shape[1]
+    patterns = np.empty((len(tuples), 1), np.int32)
+    for row in range(len(tuples)):
+        first = last = 0
+        for column in range(1, r):
+            if positions[tuples[row, column]] < positions[tuples[row, first]]:
+                first = column
+            if positions[tuples[row, column]] > positions[tuples[row, last]]:
+                last = column
+        hidden = (below(hash_row(key, tuples, row), 1 << r) | 1 << first) & ~(1 << last)
+        patterns[row, 0] = hidden ^ pattern_of(signs, tuples, row)
+    return patterns
