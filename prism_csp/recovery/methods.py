@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from prism_csp.model.constraints import Constraints
+from prism_csp.model.constraints import Constraints, StoredConstraints
 from prism_csp.model.errors import InputError
 from prism_csp.recovery.coverage import dense_part, lacks_constraints
 from prism_csp.recovery.guess import Guess
@@ -15,6 +15,7 @@ from prism_csp.recovery.paper.descend import find_assignments
 from prism_csp.recovery.paper.efficient_find_assignments import efficient_find_assignments
 from prism_csp.recovery.paper.pairwise import pairwise
 from prism_csp.recovery.run import Run
+from prism_csp.recovery.sparse.options import SparseOptions
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Settings:
 
     constants: Constants
     complete: bool
+    sparse: SparseOptions
 
 
 @dataclass(frozen=True)
@@ -40,8 +42,20 @@ def _from_paper(algorithm: Callable[[Run, Constants], Guess], theorem: str) -> M
     return Method(guesses, "complete", theorem)
 
 
+def _for_sparse(name: str) -> Method:
+    def guesses(run: Run, settings: Settings) -> Iterator[Guess]:
+        from prism_csp.recovery.sparse.guesses import sparse_guesses  # loads SciPy's solvers
+
+        return sparse_guesses(name, run, settings.sparse)
+
+    return Method(guesses, "any")
+
+
 METHODS = {
     "panel": Method(lambda run, settings: panel_guesses(run, complete=settings.complete), "dense"),
+    "multihop": _for_sparse("multihop"),
+    "spectral": _for_sparse("spectral"),
+    "sat": _for_sparse("sat"),
     "efficient": _from_paper(efficient_find_assignments, "Theorem 2"),
     "basic": _from_paper(find_assignments, "Section 2.3"),
     "pairwise": _from_paper(pairwise, "Section 2.1"),
@@ -49,16 +63,23 @@ METHODS = {
 }
 
 
-def choose(name: str, constraints: Constraints) -> tuple[str, Constraints]:
-    """Return the method to run, and the part of the constraints that it works on."""
-    if name != "auto" and name not in METHODS:
+def choose(name: str, constraints: Constraints, hops: int | None) -> tuple[str, Constraints]:
+    """Return the method to start with, and the part of the constraints that it works on."""
+    if not isinstance(name, str) or (name != "auto" and name not in METHODS):
         raise InputError(f"unknown method {name!r}; choose from auto, {', '.join(METHODS)}")
-    if name == "auto":
-        name = "panel"
-    needs = METHODS[name].needs
-    if needs == "any":
+    if hops is not None:
+        if name not in ("auto", "multihop"):
+            raise InputError(f"hops goes with the method 'multihop', not {name!r}")
+        name = "multihop"
+    if name != "auto" and METHODS[name].needs == "any":
         return name, constraints
     dense = dense_part(constraints)
+    if name == "auto":
+        # How dense an incomplete oracle is takes queries to learn, so the run itself finds out.
+        if dense is not None and (isinstance(dense, StoredConstraints) or dense.complete):
+            return "panel", dense
+        return "multihop", constraints
+    needs = METHODS[name].needs
     if dense is None or (needs == "complete" and not dense.complete):
         share = "every" if needs == "complete" else "at least every fourth"
         raise lacks_constraints(dense or constraints, name, share)

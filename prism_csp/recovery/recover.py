@@ -14,6 +14,8 @@ from prism_csp.recovery.panel.implications import by_logic_alone
 from prism_csp.recovery.paper.constants import Constants
 from prism_csp.recovery.result import Recovery
 from prism_csp.recovery.run import Run
+from prism_csp.recovery.sparse.options import SparseOptions
+from prism_csp.solutions.deadline import DEFAULT_TIME_LIMIT
 
 
 def recover(
@@ -27,6 +29,8 @@ def recover(
     assume_promise: bool = False,
     max_verified: int | None = None,
     max_queries: int | None = None,
+    hops: int | None = None,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
     rng: RngLike = None,
 ) -> Recovery:
     """Recover all but an `eps` share of the verifier's assignment, with confidence 1 - `delta`.
@@ -34,7 +38,8 @@ def recover(
     Parameters
     ----------
     method
-        "auto" or "panel", or one of the paper's: "efficient", "basic", "pairwise", "cover".
+        "auto"; "panel", for dense constraints; "multihop", "spectral" or "sat", for any; or one of
+        the paper's: "efficient", "basic", "pairwise", "cover".
     constants
         For the paper's methods: "practical", or "paper" for the printed ones.
     assume_promise
@@ -42,6 +47,10 @@ def recover(
         values, the panel method skips its test, and `guarantee` says so.
     max_verified, max_queries
         Budgets. A run that spends one returns its best assignment, uncertified.
+    hops
+        Run "multihop" with at most this many hops. By default it has no limit.
+    time_limit
+        Seconds that the solver of "sat" may take in all, or None. "auto" gives it a twentieth.
     rng
         A seed, a NumPy Generator or None.
 
@@ -63,7 +72,8 @@ def recover(
     """
     started = time.perf_counter()
     _check_verifier(verifier, as_constraints(constraints).n)
-    name, constraints = choose(method, constraints)
+    name, constraints = choose(method, constraints, hops)
+    sparse = SparseOptions.checked(method, constraints, hops, time_limit)
     chosen = cost.checked_constants(constraints.r, eps, delta, constants)
     max_verified, max_queries = _budgets(name, constraints.n, chosen, max_verified, max_queries)
     seed = as_seed(rng)
@@ -80,7 +90,7 @@ def recover(
     verdict = by_logic_alone(run) if assume_promise and name == "panel" else None
     guarantee = "logic alone, assuming the promise; not tested on fresh samples"
     if verdict is None:
-        settings = Settings(chosen, complete=METHODS[name].needs != "any" and constraints.complete)
+        settings = Settings(chosen, METHODS[name].needs != "any" and constraints.complete, sparse)
         verdict = certify(run, METHODS[name].guesses(run, settings), name)
         guarantee = _guarantee(
             METHODS[verdict.method].theorem, chosen.printed and not verdict.reason

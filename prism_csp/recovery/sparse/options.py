@@ -1,0 +1,32 @@
+"""What `recover` tells the sparse methods."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from prism_csp.model.checks import as_integer
+from prism_csp.model.constraints import Constraints, StoredConstraints
+from prism_csp.solutions.deadline import as_seconds
+
+
+@dataclass(frozen=True, kw_only=True)
+class SparseOptions:
+    hops: int | None
+    sat_seconds: float
+    may_switch: bool
+    """Whether the user left the choice of method open."""
+    stored: bool
+    """Whether the clauses can be read, or must be found by asking an oracle."""
+
+    @classmethod
+    def checked(
+        cls, method: str, constraints: Constraints, hops: int | None, time_limit: float | None
+    ) -> SparseOptions:
+        may_switch = method == "auto" and hops is None
+        return cls(
+            hops=None if hops is None else as_integer(hops, "hops"),
+            # A solver that helps at all mostly does so at once, so "auto" waits little for it.
+            sat_seconds=as_seconds(time_limit) / (20 if may_switch else 1),
+            may_switch=may_switch,
+            stored=isinstance(constraints, StoredConstraints),
+        )
