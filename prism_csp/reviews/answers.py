@@ -22,6 +22,7 @@ class Answers:
 
     by_task: sparse.csr_array
     tasks: pd.Index
+    workers: pd.Index
     n_repeats: int
     """How many rows repeated a worker's answer to a task."""
 
@@ -48,7 +49,7 @@ class Answers:
         active = np.bincount(matrix.indices, minlength=len(worker_ids)) > 0
         if not (listed.all() and active.all()):
             matrix = matrix[np.flatnonzero(listed)][:, np.flatnonzero(active)]
-        return cls(matrix, task_ids[listed].rename("task"), n_repeats)
+        return cls(matrix, task_ids[listed].rename("task"), worker_ids[active], n_repeats)
 
     @classmethod
     def from_reviews(cls, reviews: object) -> "Answers":

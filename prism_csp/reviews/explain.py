@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from prism_csp.reviews.answers import Answers, Verified
 from prism_csp.reviews.estimators.catalogue import METHODS
+from prism_csp.reviews.ids import look_alikes
 from prism_csp.reviews.validation import Check
 
 _FEW_VERIFIED = 20
@@ -30,6 +31,9 @@ def table_cautions(answers: Answers, verified: Verified, n_blank: int) -> Iterat
             f"{answers.n_repeats:,} rows repeat a worker and task; each pair counts once, "
             "with its commoner answer, or not at all if tied"
         )
+    for role, ids in (("worker", answers.workers), ("task", answers.tasks)):
+        if pair := look_alikes(ids):
+            yield f"the {role} ids {pair[0]!r} and {pair[1]!r} look alike, but were kept apart"
     if n_blank:
         yield (
             f"{n_blank:,} verified rows have no label and were skipped; "

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as compute
 from numpy.typing import NDArray
 
 from prism_csp.formats.tables.columns import row_error
@@ -30,6 +32,16 @@ def number_ids(frame: pd.DataFrame, role: str) -> tuple[NDArray[np.int32], pd.In
             texts = texts.str.len().astype("string").str.zfill(2) + texts
         numbers, order = _ranks(texts)
     return np.append(numbers, -1).astype(np.int32)[codes], ids[order]
+
+
+def look_alikes(ids: pd.Index) -> list[str]:
+    """Return two ids that differ only in case, spacing, Unicode form or a final stop, if any do."""
+    if ids.inferred_type != "string":
+        return []
+    texts = compute.utf8_normalize(pa.array(pd.Series(ids), pa.large_string()), "NFKC")
+    loose = pd.Index(compute.utf8_trim(compute.utf8_lower(texts), " .").to_pandas())
+    repeated = loose[loose.duplicated()]
+    return list(ids[loose == repeated[0]][:2]) if len(repeated) else []
 
 
 def _ranks(keys: pd.Index) -> tuple[np.ndarray, np.ndarray]:

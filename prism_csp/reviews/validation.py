@@ -13,17 +13,22 @@ from prism_csp.reviews.estimators.interface import Estimator
 
 FOLDS = 10
 LEVEL = 0.95
+_OVERLAP = 1.5
+"""Folds train on each other's labels, so their mistakes are correlated: this many cross-validated
+tasks count as one independent one. Counting each in full covered the error in about 90% of runs."""
 
 
 class Check(NamedTuple):
     n_checked: int
     n_wrong: int
     n_majority_wrong: int
+    cross_validated: bool
 
     @property
     def interval(self) -> tuple[float, float]:
         """The Clopper-Pearson interval for the error."""
-        wrong, right, tail = self.n_wrong, self.n_checked - self.n_wrong, (1 - LEVEL) / 2
+        overlap, tail = _OVERLAP if self.cross_validated else 1, (1 - LEVEL) / 2
+        wrong, right = self.n_wrong / overlap, (self.n_checked - self.n_wrong) / overlap
         lower = betaincinv(wrong, right + 1, tail) if wrong else 0
         upper = betaincinv(wrong + 1, right, 1 - tail) if right else 1
         return float(lower), float(upper)
@@ -46,4 +51,4 @@ def check(
         n_checked += len(hidden.tasks)
         n_wrong += int(((margins > 0) != (hidden.signs > 0)).sum())
         n_majority_wrong += int(((answers.mean[hidden.tasks] > 0) != (hidden.signs > 0)).sum())
-    return Check(n_checked, n_wrong, n_majority_wrong)
+    return Check(n_checked, n_wrong, n_majority_wrong, cross_validated=len(folds) > 1)

@@ -57,6 +57,8 @@ def _decoded(blocks: list[Block], code_page: str | None) -> list[str]:
     try:
         return [block.text.decode() for block in blocks]
     except UnicodeDecodeError:
+        if code_page is None:
+            _refuse_damaged_utf8(blocks)
         texts = [_in_code_page(block, code_page or _USUAL_CODE_PAGE) for block in blocks]
     if code_page is None:
         example = next(line for line in _lines(texts) if not line.isascii()).strip()[:60]
@@ -67,6 +69,26 @@ def _decoded(blocks: list[Block], code_page: str | None) -> list[str]:
             stacklevel=2,
         )
     return texts
+
+
+def _refuse_damaged_utf8(blocks: list[Block]) -> None:
+    """One stray byte must not turn every accent of a UTF-8 file into two wrong letters."""
+    n_valid = n_stray = 0
+    first_stray = ""
+    for block in blocks:
+        readable = block.text.decode(errors="ignore")
+        n_valid += len(readable) - len(readable.encode("ascii", "ignore"))
+        n_stray += len(block.text) - len(readable.encode())
+        if n_stray and not first_stray:
+            try:
+                block.text.decode()
+            except UnicodeDecodeError as error:
+                first_stray = block.place(error.start)
+    if n_valid >= n_stray:
+        raise FormatError(
+            f"{first_stray}: a byte is not UTF-8, though other text in the file is; "
+            "mend the line, or name the file's code page with `encoding`"
+        )
 
 
 def _in_code_page(block: Block, code_page: str) -> str:

@@ -1,6 +1,7 @@
 """The two label values of a table, however they are spelled."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,7 @@ _NO_ANSWER = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null"})
 _TRUTH = dict.fromkeys(("1", "yes", "y", "true", "t"), True) | dict.fromkeys(
     ("0", "-1", "no", "n", "false", "f"), False
 )
-_WHOLE_NUMBER = re.compile(r"\+?(-?[0-9]+)(?:[.,]0+)?")
+_NUMBER = re.compile(r"[+-]?[0-9]{1,15}([.,][0-9]+)?(e[+-]?[0-9]+)?")
 
 Signs = NDArray[np.int8]
 """One label a row: -1 for the first value, +1 for the second, 0 for no answer."""
@@ -37,7 +38,7 @@ class LabelColumn:
             if (key := label_key(spelling)) not in _NO_ANSWER:
                 groups.setdefault(key, []).append(code)
             if len(groups) > 2:
-                raise _third_value(frame, codes, counts, list(groups.values()))
+                raise _third_value(frame, codes, counts, groups)
         places = np.full(len(spellings) + 1, -1, np.int8)
         values = {}
         for place, (key, group) in enumerate(groups.items()):
@@ -55,8 +56,9 @@ def label_key(value: object) -> str:
     >>> [label_key(value) for value in (" YES", True, 1.0, "+1", "-1,0")]
     ['yes', 'true', '1', '1', '-1']
     """
-    text = str(value).strip().casefold().replace("\N{MINUS SIGN}", "-")
-    return number[1] if (number := _WHOLE_NUMBER.fullmatch(text)) else text
+    text = unicodedata.normalize("NFKC", str(value)).strip().casefold()
+    text = text.replace("\N{MINUS SIGN}", "-")
+    return f"{float(text.replace(',', '.')) + 0:.15g}" if _NUMBER.fullmatch(text) else text
 
 
 def encode_labels(
@@ -93,11 +95,11 @@ def _counterpart(key: str, known: list[str]) -> str:
 
 
 def _third_value(
-    frame: pd.DataFrame, codes: np.ndarray, counts: np.ndarray, groups: list[list[int]]
+    frame: pd.DataFrame, codes: np.ndarray, counts: np.ndarray, groups: dict[str, list[int]]
 ) -> InputError:
-    """Blame the rarest of the first three values: a slip is rare, wherever it stands."""
-    by_count = sorted(groups, key=lambda group: -counts[group].sum())
-    first, second, rarest = (int(np.argmax(codes == group[0])) for group in by_count)
+    """Of the first three values, blame an unusual word, or else the rarest."""
+    keys = sorted(groups, key=lambda key: (key not in _TRUTH, -counts[groups[key]].sum()))
+    first, second, rarest = (int(np.argmax(codes == groups[key][0])) for key in keys)
     label = frame["label"].iloc
     return row_error(
         frame,

@@ -105,7 +105,9 @@ def _load(path: FilePath, sheet: str | None, encoding: str | None) -> Grid | pd.
         raise InputError(f"{input_name(path)} is not a workbook, so it has no sheet {sheet!r}")
     if magic == _PARQUET:
         return _parquet(name)
-    return Grid.from_rows(text_rows(path, encoding), input_name(path))
+    grid = Grid.from_rows(text_rows(path, encoding), input_name(path))
+    pa.default_memory_pool().release_unused()  # Arrow would keep the raw cells' memory for itself
+    return grid
 
 
 def _first_bytes(name: str) -> bytes:

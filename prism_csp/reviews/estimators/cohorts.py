@@ -5,12 +5,13 @@ then let the verified values choose. The groups are mixtures of several sizes, f
 """
 
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 from scipy.cluster.vq import kmeans2, vq
 
 from prism_csp.model.arrays import Floats, Indices
-from prism_csp.model.compiled import kernel, map_in_threads
+from prism_csp.model.compiled import inlined, kernel
 from prism_csp.reviews.answers import Answers
 from prism_csp.reviews.estimators.interface import Estimator, fixed
 from prism_csp.reviews.estimators.spectrum import residuals, task_loadings
@@ -19,6 +20,25 @@ _GROUP_COUNTS = (2, 3, 4, 6, 8, 12, 16, 24)
 _ROUNDS = 12
 _LEAST_NOISE = 0.02
 _CLUSTERED_WORKERS = 5000
+_BLOCK = 2048
+"""This many workers' shares stay in the processor's cache while the tasks stream past."""
+
+
+class _Blocks(NamedTuple):
+    """The answers, by block of workers and then by task."""
+
+    starts: Indices
+    workers: Indices
+    cells: Indices
+    """A task and an answer to it, as one number."""
+
+    @classmethod
+    def of(cls, answers: Answers) -> "_Blocks":
+        table = answers.by_task.tocoo(copy=False)
+        blocks = table.col // _BLOCK
+        order = np.argsort(blocks, kind="stable")
+        starts = np.concatenate([[0], np.cumsum(np.bincount(blocks))])
+        return cls(starts, table.col[order], (2 * table.row + (table.data > 0))[order])
 
 
 def prepare(answers: Answers, rng: np.random.Generator) -> Estimator:
@@ -28,9 +48,8 @@ def prepare(answers: Answers, rng: np.random.Generator) -> Estimator:
     if not positions.shape[1] or answers.n_workers < 2:
         return fixed(answers.mean[None])
     positions /= (answers.per_worker + 1)[:, None]
-    starts = [(_clustered(positions[:, :count], count, rng), count) for count in counts]
-    profiles = map_in_threads(lambda start: _profiles(answers, *start), starts)
-    return fixed(np.concatenate(list(profiles)))
+    groups = np.array([_clustered(positions[:, :count], count, rng) for count in counts])
+    return fixed(_profiles(answers, groups, np.cumsum([0, *counts])))
 
 
 def _clustered(positions: Floats, count: int, rng: np.random.Generator) -> Indices:
@@ -42,58 +61,75 @@ def _clustered(positions: Floats, count: int, rng: np.random.Generator) -> Indic
     return groups
 
 
-def _profiles(answers: Answers, groups: Indices, count: int) -> Floats:
-    """Return each group's mean answer to each task, shrunk towards the crowd's."""
-    table = answers.by_worker
-    cells = 2 * table.indices + (table.data > 0)  # a task and an answer to it, as one number
+def _profiles(answers: Answers, groups: Indices, bounds: Indices) -> Floats:
+    """Return each group's mean answer to each task, shrunk towards the crowd's.
+
+    Mixture i starts from `groups[i]` and owns the columns `bounds[i]:bounds[i + 1]`. Side by side,
+    all the mixtures share one pass over the table.
+    """
+    blocks = _Blocks.of(answers)
     crowd = ((1 + answers.mean[:, None]) / 2).astype(np.float32)
-    tally = np.zeros((answers.n_tasks, 2, count), np.float32)
-    flat = tally.reshape(-1, count)
-    _tally_groups(table.indptr, cells, groups, flat)
-    sizes = np.bincount(groups, minlength=count).astype(np.float64)
+    tally = np.zeros((2 * answers.n_tasks, bounds[-1]), np.float32)
+    log_chances = np.empty_like(tally)
+    columns = groups + bounds[:-1, None]
+    _tally_groups(blocks.workers, blocks.cells, columns, tally)
+    sizes = np.bincount(columns.ravel(), minlength=bounds[-1]).astype(np.float64)
     for _ in range(_ROUNDS):
         yes = np.clip(_share_of_yes(tally, crowd), _LEAST_NOISE, 1 - _LEAST_NOISE)
-        log_chances = np.log(np.stack([1 - yes, yes], axis=1)).reshape(-1, count)
-        sizes = _retally(table.indptr, cells, log_chances, np.log(sizes + 1), flat)
+        log_chances[0::2], log_chances[1::2] = np.log(1 - yes), np.log(yes)
+        sizes = _retally(*blocks, answers.n_workers, bounds, log_chances, np.log(sizes + 1), tally)
     return 2 * _share_of_yes(tally, crowd).T - 1
 
 
 def _share_of_yes(tally: np.ndarray, crowd: np.ndarray) -> Floats:
-    shares: Floats = (tally[:, 1] + crowd) / (tally[:, 0] + tally[:, 1] + 1)
+    shares: Floats = (tally[1::2] + crowd) / (tally[0::2] + tally[1::2] + 1)
     return shares
 
 
 @kernel
-def _tally_groups(starts: Indices, cells: Indices, groups: Indices, tally: np.ndarray) -> None:
-    for worker in range(len(groups)):
-        for cell in cells[starts[worker] : starts[worker + 1]]:
-            tally[cell, groups[worker]] += 1
+def _tally_groups(workers: Indices, cells: Indices, columns: Indices, tally: np.ndarray) -> None:
+    for answer in range(len(cells)):
+        for mixture in range(len(columns)):
+            tally[cells[answer], columns[mixture, workers[answer]]] += 1
 
 
 @kernel
 def _retally(
-    starts: Indices, cells: Indices, log_chances: np.ndarray, log_sizes: Floats, tally: np.ndarray
+    starts: Indices,
+    workers: Indices,
+    cells: Indices,
+    n_workers: int,
+    bounds: Indices,
+    log_chances: np.ndarray,
+    log_sizes: Floats,
+    tally: np.ndarray,
 ) -> Floats:
     """Share each worker among the groups and tally their answers; return the groups' sizes."""
-    count = len(log_sizes)
-    sizes, shares = np.zeros(count), np.empty(count, np.float32)
+    sizes, shares = np.zeros(len(log_sizes)), np.empty((_BLOCK, len(log_sizes)), np.float32)
     tally[:] = 0
-    for worker in range(len(starts) - 1):
-        own = cells[starts[worker] : starts[worker + 1]]
-        for group in range(count):
-            shares[group] = log_sizes[group]
-        for cell in own:
-            for group in range(count):
-                shares[group] += log_chances[cell, group]
-        best, total = shares.max(), np.float32(0)
-        for group in range(count):
-            # The floor keeps out subnormal numbers, on which arithmetic is many times slower.
-            shares[group] = np.exp(max(shares[group] - best, np.float32(-30)))
-            total += shares[group]
-        for group in range(count):
-            shares[group] /= total
-            sizes[group] += shares[group]
-        for cell in own:
-            for group in range(count):
-                tally[cell, group] += shares[group]
+    for block in range(len(starts) - 1):
+        shares[:] = log_sizes
+        for answer in range(starts[block], starts[block + 1]):
+            _add(shares[workers[answer] % _BLOCK], log_chances[cells[answer]])
+        for worker in range(min(_BLOCK, n_workers - block * _BLOCK)):
+            for mixture in range(len(bounds) - 1):
+                _softmax_in_place(shares[worker, bounds[mixture] : bounds[mixture + 1]])
+            _add(sizes, shares[worker])
+        for answer in range(starts[block], starts[block + 1]):
+            _add(tally[cells[answer]], shares[workers[answer] % _BLOCK])
     return sizes
+
+
+@inlined
+def _add(total: np.ndarray, part: np.ndarray) -> None:
+    for place in range(len(total)):
+        total[place] += part[place]
+
+
+@kernel
+def _softmax_in_place(values: np.ndarray) -> None:
+    best = values.max()
+    for place in range(len(values)):
+        # The floor keeps out subnormal numbers, on which arithmetic is many times slower.
+        values[place] = np.exp(max(values[place] - best, np.float32(-30)))
+    values /= values.sum()
