@@ -1,6 +1,10 @@
 from . import experiments as experiments
 from . import graphs as graphs
 from . import plots as plots
+from .experiments.sweeps.result import Sweep as Sweep
+from .experiments.sweeps.result import read_results as read_results
+from .experiments.sweeps.sweep import replay as replay
+from .experiments.sweeps.sweep import sweep as sweep
 from .formats.assignments import read_assignment as read_assignment
 from .formats.assignments import read_samples as read_samples
 from .formats.assignments import write_assignment as write_assignment
@@ -36,6 +40,9 @@ from .reviews.simulation.survey import simulate_survey as simulate_survey
 from .solutions.bounds import haussler_bound as haussler_bound
 from .solutions.bounds import proposition1_sample_size as proposition1_sample_size
 from .solutions.bounds import sauer_shelah_bound as sauer_shelah_bound
+from .solutions.certificates.verify import Verification as Verification
+from .solutions.certificates.verify import verify_certificate as verify_certificate
+from .solutions.certificates.write import write_certificate as write_certificate
 from .solutions.check import Check as Check
 from .solutions.check import check as check
 from .solutions.clusters.count import cluster_profile as cluster_profile

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import chain
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from prism_csp.model.arrays import Bools
@@ -18,7 +21,7 @@ from prism_csp.solutions.clusters.result import ClusterCount
 from prism_csp.solutions.deadline import DEFAULT_TIME_LIMIT, Deadline, OutOfTime
 from prism_csp.solutions.formula import compact_formula, require_within_reach
 from prism_csp.solutions.interrupts import run_search
-from prism_csp.solutions.nearest import Nearest, narrow
+from prism_csp.solutions.nearest import Nearest, disjoint_cores, narrow
 from prism_csp.solutions.numerals import describe_bracket
 from prism_csp.solutions.violations import LazySolver, count_violated
 
@@ -154,14 +157,18 @@ def place(
 def _count_violated(constraints: Constraints, target: Bools, deadline: Deadline) -> int:
     if isinstance(constraints, OracleConstraints):
         return count_violated(constraints, target, deadline)
-    clauses, total = constraints.clauses(), 0
+    return sum(map(len, _violated_clauses(constraints.clauses(), target, deadline)))
+
+
+def _violated_clauses(clauses: Clauses, target: Bools, deadline: Deadline) -> Iterator[Clauses]:
     for first in range(0, len(clauses), _CLAUSES_AT_ONCE):
         if first:
             deadline.check()
         offsets = clauses.offsets[first : first + _CLAUSES_AT_ONCE + 1]
         batch = Clauses(clauses.literals[offsets[0] : offsets[-1]], offsets - offsets[0])
-        total += int(batch.violated_by(target).sum())
-    return total
+        violated = batch.violated_by(target)
+        ends = batch.widths[violated].cumsum()
+        yield Clauses(batch.literals[violated.repeat(batch.widths)], np.append(0, ends))
 
 
 def _find_nearest(
@@ -169,12 +176,15 @@ def _find_nearest(
 ) -> None:
     if isinstance(constraints, OracleConstraints):
         with LazySolver(constraints, deadline) as lazy:
-            narrow(nearest, lazy, radius, deadline)
+            narrow(nearest, lazy, [], radius, deadline)
         return
     formula = compact_formula(constraints, deadline)
-    used = Nearest(nearest.target[formula.variables], nearest.lower)
+    target = nearest.target[formula.variables]
+    violated = chain.from_iterable(_violated_clauses(formula.clauses, target, deadline))
+    cores = disjoint_cores(violated, deadline.share(0.2))
+    used = Nearest(target, max(nearest.lower, len(cores)))
     with suppress(OutOfTime), formula.solver(deadline) as solver:
-        narrow(used, solver, radius, deadline)
+        narrow(used, solver, cores, radius, deadline)
     nearest.lower, nearest.unsatisfiable = used.lower, used.unsatisfiable
     if used.solution is not None:
         solution = nearest.target.copy()

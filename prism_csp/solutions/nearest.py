@@ -1,10 +1,14 @@
-"""The solution nearest to an assignment, by core-guided MaxSAT on native at-most-k constraints."""
+"""The solution nearest to an assignment, by core-guided MaxSAT on native at-most-k constraints.
 
+Every value of the target is a wish. A core is a set of wishes that cannot all hold, and each one
+costs a flip. This is the OLL algorithm, with cores relaxed only once the other wishes hold
+together, so that each round also ends in a solution.
+"""
+
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
-
-import numpy as np
 
 from prism_csp.model.arrays import Bools
 from prism_csp.solutions.deadline import Deadline, OutOfTime
@@ -21,54 +25,69 @@ class Nearest:
     solution: Bools | None = None
     unsatisfiable: bool = False
 
+    @property
+    def settled(self) -> bool:
+        return self.unsatisfiable or self.lower == self.upper
+
     def offer(self, solution: Bools) -> None:
         distance = int((solution != self.target).sum())
         if self.upper is None or distance < self.upper:
             self.upper, self.solution = distance, solution
 
 
-def narrow(nearest: Nearest, solver: Solver, radius: int, deadline: Deadline) -> None:
-    """Narrow the bracket until it closes, or raise `OutOfTime`. `radius` is settled by priority."""
+def disjoint_cores(violated: Iterable[list[int]], deadline: Deadline) -> list[list[int]]:
+    """Return cores that need no solver: violated clauses that share no variable."""
+    cores, used = [], set[int]()
+    for index, clause in enumerate(violated):
+        if index % 10_000 == 0 and deadline.expired:
+            break
+        if clause and used.isdisjoint(clause):
+            used.update(clause)
+            cores.append([-literal for literal in dict.fromkeys(clause)])
+    return cores
+
+
+def narrow(
+    nearest: Nearest, solver: Solver, cores: list[list[int]], radius: int, deadline: Deadline
+) -> None:
+    """Close the bracket, or raise `OutOfTime`. If it is slow to close, settle `radius` first."""
     with suppress(OutOfTime):
-        solver.deadline = deadline.share(0.7)
-        solver.set_phases(nearest.target)
-        if (first := solver.solve()) is None:
-            nearest.unsatisfiable = True
-            return
-        nearest.offer(first)
-        _raise_by_cores(nearest, solver)
+        solver.deadline = deadline.share(0.6)
+        _raise_by_cores(nearest, solver, cores)
+    if nearest.upper is None and not nearest.settled:
+        with suppress(OutOfTime):
+            solver.deadline = deadline.share(0.5)
+            _try_within(nearest, solver, solver.n)
     solver.deadline = deadline
-    if nearest.lower <= radius and (nearest.upper is None or radius < nearest.upper):
-        _try_within(nearest, solver, radius)
-    while nearest.lower != nearest.upper and not nearest.unsatisfiable:
-        _try_within(nearest, solver, solver.n if nearest.upper is None else nearest.upper - 1)
+    while not nearest.settled:
+        beyond = solver.n + 1 if nearest.upper is None else nearest.upper
+        _try_within(nearest, solver, radius if nearest.lower <= radius < beyond else beyond - 1)
 
 
-def _raise_by_cores(nearest: Nearest, solver: Solver) -> None:
-    """Wish for every value of the target. Each set of wishes that cannot all hold costs a flip.
-
-    This is the OLL algorithm. Cores are relaxed only once the other wishes hold together, so each
-    round also ends in a solution.
-    """
-    wishes = dict.fromkeys(literals_of(nearest.target).tolist())
-    cores: list[list[int]] = []
-    cost = 0
-    while nearest.lower != nearest.upper:
-        solver.set_phases(nearest.target)
-        if (model := solver.solve(list(wishes))) is None:
-            cores.append(solver.core())
-            for wish in cores[-1]:
+def _raise_by_cores(nearest: Nearest, solver: Solver, cores: list[list[int]]) -> None:
+    unmet = {wish for core in cores for wish in core}
+    wishes = {wish: None for wish in literals_of(nearest.target).tolist() if wish not in unmet}
+    cost = len(cores)
+    solver.set_phases(nearest.target)
+    while not nearest.settled:
+        if (model := solver.solve(list(wishes))) is not None:
+            nearest.offer(model)
+            # The newest wishes go first, where a conflict among them is found soonest.
+            further = [wish for core in cores for wish in _relax(solver, core)]
+            wishes, cores = dict.fromkeys(further) | wishes, []
+        elif core := solver.core():
+            cores.append(core)
+            for wish in core:
                 del wishes[wish]
             cost += 1
             nearest.lower = max(nearest.lower, cost)
         else:
-            nearest.offer(model)
-            while cores:
-                wishes |= dict.fromkeys(_relax(solver, cores.pop()))
+            nearest.unsatisfiable = True
 
 
 def _relax(solver: Solver, core: list[int]) -> list[int]:
     """Return new wishes, of which one must fail for each failure in the core after the first."""
+    solver.deadline.check()
     further = solver.new_variables(len(core) - 1)
     solver.add_at_least(core + [-wish for wish in further], len(core) - 1)
     for earlier, later in pairwise(further):
@@ -78,11 +97,11 @@ def _relax(solver: Solver, core: list[int]) -> list[int]:
 
 def _try_within(nearest: Nearest, solver: Solver, radius: int) -> None:
     (inside,) = solver.new_variables(1)
-    solver.add_at_most(np.negative(literals_of(nearest.target)), radius, when=inside)
+    solver.add_at_most(-literals_of(nearest.target), radius, when=inside)
     solver.set_phases(nearest.target)
     if (model := solver.solve([inside])) is not None:
         nearest.offer(model)
-    elif radius >= solver.n:
+    elif radius >= solver.n or not solver.core():
         nearest.unsatisfiable = True
     else:
         nearest.lower = radius + 1

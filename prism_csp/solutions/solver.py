@@ -13,6 +13,7 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pysat.card import CardEnc, EncType
 from pysat.solvers import Minicard
 
 from prism_csp.model.arrays import Bools, Indices
@@ -91,6 +92,12 @@ class Solver:
         negated = -np.asarray(literals, np.int64)
         self.add_at_most(negated, len(negated) - k, when=when)
 
+    def add_counter_for_at_least(self, literals: list[int], k: int, *, when: int | None) -> None:
+        """Say at-least-k in clauses, whose helper variables let some proofs be far shorter."""
+        clauses, self._top = at_least_as_clauses(literals, k, self._top)
+        unless = [] if when is None else [-when]
+        self.add_clauses(clause + unless for clause in clauses)
+
     def set_phases(self, assignment: Bools) -> None:
         """Have the next search try these values first."""
         self._backend.set_phases(literals_of(assignment).tolist())
@@ -138,6 +145,14 @@ def literals_of(assignment: Bools, variables: Indices | None = None) -> Indices:
     if variables is None:
         variables = np.arange(len(assignment))
     return np.where(assignment[variables], variables + 1, -variables - 1)
+
+
+def at_least_as_clauses(literals: list[int], k: int, top: int) -> tuple[list[list[int]], int]:
+    """Encode at-least-k, for k >= 1, with helper variables above `top`. Return the new top too."""
+    if k > len(literals):
+        return [[]], top
+    encoding = CardEnc.atleast(literals, k, top_id=top, encoding=EncType.seqcounter)
+    return encoding.clauses, max(top, encoding.nv)
 
 
 def _plain(literals: ArrayLike) -> list[int]:

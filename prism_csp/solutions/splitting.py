@@ -40,13 +40,13 @@ class Splitter:
     def __init__(self, formula: Formula, counted: Bools, deadline: Deadline) -> None:
         self.values = np.zeros(formula.n, np.int8)
         """1 for true, -1 for false and 0 for unassigned, along the current branch."""
-        self.root = Component(0, formula.n, 0, len(formula.clauses), int(counted.sum()), 0)
         self._deadline = deadline
         self._counted = counted
         self._packed = formula.clauses.literals, formula.clauses.offsets
         self._occurrences = run(deadline, _index_occurrences, self._packed, formula.n)
         self._variables = np.arange(formula.n)
-        self._clauses = np.arange(len(formula.clauses))
+        self._clauses = run(deadline, _without_tautologies, self._packed, formula.n)
+        self.root = Component(0, formula.n, 0, len(self._clauses), int(counted.sum()), 0)
         self._scratch = np.zeros(formula.n, np.int64), np.zeros(formula.n)
 
     def assume(self, component: Component, literal: int, *, apart: bool = True) -> Split | None:
@@ -107,6 +107,22 @@ def _index_occurrences(packed: tuple[Literals, Indices], n: int) -> tuple[Indice
 
 
 @kernel
+def _without_tautologies(packed: tuple[Literals, Indices], n: int) -> Indices:
+    """Return the clauses that can be false. The others would only hold components together."""
+    literals, offsets = packed
+    last_seen_in = np.full(2 * n + 2, -1)
+    kept, size = np.empty(len(offsets) - 1, np.int64), 0
+    for clause in range(len(kept)):
+        can_be_false = True
+        for literal in literals[offsets[clause] : offsets[clause + 1]]:
+            last_seen_in[_slot(literal)] = clause
+            can_be_false &= last_seen_in[_slot(-literal)] != clause
+        kept[size] = clause
+        size += can_be_false
+    return kept[:size]
+
+
+@kernel
 def _propagate(
     packed: tuple[Literals, Indices],
     values: NDArray[np.int8],
@@ -145,8 +161,8 @@ def _propagate(
     return True
 
 
-@kernel
-def find_root(parents: Indices, variable: int) -> int:
+@inlined
+def _root(parents: Indices, variable: int) -> int:
     while parents[variable] != variable:
         parents[variable] = parents[parents[variable]]
         variable = parents[variable]
@@ -169,7 +185,7 @@ def _split(
     groups = np.empty(len(variables), np.int64)
     n_free = n_groups = 0
     for place, variable in enumerate(variables):
-        groups[place] = find_root(parents, variable) if scores[variable] else -1
+        groups[place] = _root(parents, variable) if scores[variable] else -1
         n_free += values[variable] == 0 and scores[variable] == 0 and counted[variable]
     for place, variable in enumerate(variables):  # from here on, `parents` holds group numbers
         if groups[place] == variable:
@@ -218,7 +234,7 @@ def _join_open_clauses(
             for position in range(offsets[clause], offsets[clause + 1]):
                 variable = abs(literals[position]) - 1
                 if values[variable] == 0:
-                    parents[find_root(parents, variable)] = find_root(parents, anchor)
+                    parents[_root(parents, variable)] = _root(parents, anchor)
                     # Short clauses come first. Ties go to round numbers, which halve a long chain.
                     scores[variable] += (1 + 1e-10 * (variable & -variable)) / n_open
     return anchors

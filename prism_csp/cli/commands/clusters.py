@@ -21,6 +21,10 @@ def command(
     eps: Annotated[
         float, typer.Option(help="A cluster's greatest diameter, as a share of the variables.")
     ],
+    certificate: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Write the witnesses of both bounds, for `verify`."),
+    ] = None,
     time_limit: TimeLimit = 60,
     lenient: Lenient = False,
     as_json: Json = False,
@@ -32,16 +36,21 @@ def command(
     Ctrl-C comes first.
     """
     import prism_csp as pc
+    from prism_csp.formats.files import require_distinct, require_writable
     from prism_csp.solutions.deadline import Deadline
     from prism_csp.solutions.interrupts import result_so_far
     from prism_csp.solutions.printing import print_result
 
     deadline = Deadline(time_limit)
+    require_distinct(inputs=[instance], outputs=[certificate, "-"])
+    require_writable(certificate)
     constraints = pc.read_dimacs(instance, lenient=lenient)
     bounds = _paper_bounds(constraints, eps)
     count, interrupted = result_so_far(
         lambda: pc.count_clusters(constraints, eps=eps, time_limit=deadline.remaining)
     )
+    if certificate is not None:
+        pc.write_certificate(count, certificate)
     fields = (_fields(count) | bounds) if as_json else {}
     print_result(fields, _describe(count, bounds), as_json=as_json, interrupted=interrupted)
 

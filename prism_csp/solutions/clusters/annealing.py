@@ -13,7 +13,7 @@ from prism_csp.solutions.deadline import Deadline, OutOfTime
 from prism_csp.solutions.timed_kernels import sweep
 
 # The chance of accepting one point in place of two, at the start and the end of a run.
-_HOT, _COLD = 1e-2, 1e-4
+_HOT, _COLD = 3e-3, 3e-5
 
 
 def anneal(near: Packed, steps: int, key: Word, deadline: Deadline) -> Indices:

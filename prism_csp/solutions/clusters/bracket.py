@@ -7,19 +7,23 @@ from prism_csp.model.arrays import Bools, Indices
 from prism_csp.solutions.clusters.regions import Region
 
 
-class Weighed(NamedTuple):
-    """Solutions that need at least their total weight over that of their heaviest cluster."""
+class Group(NamedTuple):
+    """Solutions that need `needs` clusters, as their weights show or else as SAT can confirm."""
 
     solutions: Bools
-    weights: Indices
+    needs: int
+    weights: Indices | None
 
 
 class Evidence(NamedTuple):
-    """Lone solutions and weighed groups, all more than d from each other, that prove `lower`."""
+    """Lone solutions and groups, all more than d from each other."""
 
-    lower: int
     lone: Bools
-    groups: tuple[Weighed, ...]
+    groups: tuple[Group, ...]
+
+    @property
+    def lower(self) -> int:
+        return len(self.lone) + sum(group.needs for group in self.groups)
 
 
 @dataclass

@@ -26,6 +26,9 @@ class Sets(NamedTuple):
     def of(cls, sets: list[Indices]) -> "Sets":
         return cls(np.concatenate(sets), np.cumsum([0, *map(len, sets)]))
 
+    def weights(self, of_points: Indices) -> Indices:
+        return np.add.reduceat(of_points[self.members], self.starts[:-1])
+
     def labels(self, chosen: Indices, n_points: int) -> Indices:
         """Label each point with the first chosen set that holds it, or -1."""
         labels = np.full(n_points, -1)
@@ -39,9 +42,10 @@ class CliquePool:
         self.complete = False
         """Whether `listed` holds every maximal clique."""
         self.listed: list[Indices] = []
-        self._grown: dict[bytes, Indices] = {}
-        self._n_listed_members = self._n_grown_members = 0
-        self._points, self._near = points, near
+        self._kept: dict[bytes, Indices] = {}
+        self._n_listed_members = self._n_kept_members = 0
+        self.near = near
+        self._points, self._scratch = points, np.empty(len(near), np.int64)
         n_edges = int(np.bitwise_count(near).sum()) // 2
         self._unlisted = _maximal_cliques(near) if n_edges <= _MOST_EDGES_TO_LIST else None
 
@@ -60,30 +64,37 @@ class CliquePool:
 
     def grow_around(self, centres: Indices, rng: np.random.Generator, deadline: Deadline) -> None:
         for centre in centres[:, None]:
-            if self._n_grown_members > _MOST_MEMBERS:
+            if self._n_kept_members > _MOST_MEMBERS:
                 return
-            self._keep(self._grow(centre, rng, deadline))
+            self.keep(self._grow(centre, rng, deadline))
 
-    def starting_from(self, labels: Indices, rng: np.random.Generator, deadline: Deadline) -> Sets:
-        """Return the pool, led by one maximal clique around each of the labelled clusters."""
+    def enlarge(
+        self, labels: Indices, rng: np.random.Generator, deadline: Deadline
+    ) -> list[Indices]:
+        """Return a maximal clique around each of the labelled clusters."""
         clusters = np.split(np.argsort(labels), np.cumsum(np.bincount(labels))[:-1])
-        first = [self._grow(cluster, rng, deadline) for cluster in clusters]
-        rest = self.listed if self.complete else list(self._grown.values())
-        for clique in first:
-            self._keep(clique)
-        return Sets.of(first + rest)
+        return [self._grow(cluster, rng, deadline) for cluster in clusters]
+
+    def led_by(self, cover: list[Indices]) -> Sets:
+        """Return a cover followed by the pool, which then keeps the cover too."""
+        sets = Sets.of(cover + (self.listed if self.complete else list(self._kept.values())))
+        for clique in cover:
+            self.keep(clique)
+        return sets
+
+    def take(self, order: Indices, deadline: Deadline) -> Indices:
+        """Return the clique that taking points greedily in this order gives."""
+        return run(deadline, _take_clique, self.near, order, self._scratch)
+
+    def keep(self, clique: Indices) -> None:
+        if self._kept.setdefault(clique.tobytes(), clique) is clique:
+            self._n_kept_members += len(clique)
 
     def _grow(self, seed: Indices, rng: np.random.Generator, deadline: Deadline) -> Indices:
         """Extend a clique to a maximal one, taking points near its first member first."""
-        found = np.empty(len(self._near), np.int64)
-        candidates = run(deadline, _near_all, self._near, seed, found)
+        candidates = run(deadline, _near_all, self.near, seed, self._scratch)
         gaps = np.bitwise_count(self._points[candidates] ^ self._points[seed[0]]).sum(axis=1)
-        order = candidates[np.argsort(gaps + rng.random(len(gaps)))]
-        return run(deadline, _take_clique, self._near, order, found)
-
-    def _keep(self, clique: Indices) -> None:
-        if self._grown.setdefault(clique.tobytes(), clique) is clique:
-            self._n_grown_members += len(clique)
+        return self.take(candidates[np.argsort(gaps + rng.random(len(gaps)))], deadline)
 
 
 def _maximal_cliques(near: Packed) -> Iterator[list[int]]:

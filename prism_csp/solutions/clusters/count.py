@@ -73,12 +73,13 @@ def profile(
     distances = [max_distance(eps, constraints.n) for eps in shares]
     brackets = {d: survey.first_bracket(d) for d in sorted(set(distances), reverse=True)}
     # A short pass settles the easy ones, so that the hard ones share nearly all of the time.
+    unsettled = list(brackets.values())
     for stage in [deadline.share(0.3, at_most=30)] * (len(brackets) > 1) + [deadline]:
-        unsettled = [bracket for bracket in brackets.values() if not bracket.exact]
         for done, bracket in enumerate(unsettled):
             survey.narrow(bracket, stage.share(1 / (len(unsettled) - done)))
             for other in brackets.values():
                 other.learn_from(bracket)
+        unsettled = [bracket for bracket in unsettled if not bracket.exact]
     return tuple(
         _result(constraints, survey, eps, brackets[d])
         for eps, d in zip(shares, distances, strict=True)

@@ -1,4 +1,4 @@
-"""The connected components of solutions under single flips."""
+"""The graph that joins solutions one flip apart: its components, and the clusters at d = 1."""
 
 import numpy as np
 
@@ -7,24 +7,69 @@ from prism_csp.model.compiled import kernel
 from prism_csp.model.hashing import substream
 from prism_csp.solutions.clusters.packed import Packed, distance
 from prism_csp.solutions.deadline import Deadline
-from prism_csp.solutions.splitting import find_root
 from prism_csp.solutions.timed_kernels import sweep
 
 
 def flip_components(points: Packed, deadline: Deadline) -> int:
-    """Count the components of the graph that joins points one flip apart."""
+    from scipy.sparse.csgraph import connected_components
+
+    tails, heads = _flip_edges(points, deadline)
+    return int(connected_components(_graph(tails, heads, len(points)), directed=False)[0])
+
+
+def cover_by_matching(points: Packed, deadline: Deadline) -> tuple[Indices, Indices]:
+    """Return a largest separated set and the labels of a least cover, for d = 1.
+
+    A flip changes parity, so the graph is bipartite. Clusters are the edges of a maximum matching
+    and the points it misses, and König's theorem gives a separated set of the same size.
+    """
+    from scipy.sparse.csgraph import breadth_first_order, maximum_bipartite_matching
+
+    size = len(points)
+    is_odd = np.bitwise_count(points).sum(axis=1) % 2 == 1
+    edges = _flip_edges(points, deadline)
+    evens, odds = np.where(is_odd[edges[0]], edges[::-1], edges)
+    partners = maximum_bipartite_matching(_graph(evens, odds, size), perm_type="row")
+    matched = np.flatnonzero(partners >= 0)
+    unmatched = np.setdiff1d(np.flatnonzero(~is_odd), partners[matched])
+    # Alternating paths, from an extra point that leads to every unmatched even one.
+    tails = np.concatenate([evens, matched, np.full(len(unmatched), size)])
+    heads = np.concatenate([odds, partners[matched], unmatched])
+    reached = breadth_first_order(_graph(tails, heads, size + 1), size, return_predecessors=False)
+    separated = np.flatnonzero(np.isin(np.arange(size), reached) != is_odd)
+    leaders = np.where(partners >= 0, partners, np.arange(size))
+    return separated, np.unique(leaders, return_inverse=True)[1]
+
+
+def _graph(tails: Indices, heads: Indices, size: int) -> object:
+    from scipy.sparse import csr_array
+
+    ends = tails.astype(np.int32), heads.astype(np.int32)
+    return csr_array((np.ones(len(tails)), ends), shape=(size, size))
+
+
+def _flip_edges(points: Packed, deadline: Deadline) -> Indices:
+    """Return each edge once, as a column."""
     table = np.full(4 << len(points).bit_length(), -1)
-    parents = np.arange(len(points))
     hashes = np.zeros(len(points), np.uint64)
-    sweep(deadline, _join_to_earlier, len(points), points, hashes, table, parents, most=4096)
-    return int((parents == np.arange(len(points))).sum())
+    # N points of a hypercube span at most N log2(N) / 2 edges.
+    edges = np.empty((2, len(points) * len(points).bit_length() // 2), np.int64)
+    size = np.zeros(1, np.int64)
+    sweep(deadline, _join_to_earlier, len(points), points, hashes, table, edges, size, most=4096)
+    return edges[:, : size[0]]
 
 
 @kernel
 def _join_to_earlier(
-    points: Packed, hashes: Packed, table: Indices, parents: Indices, start: int, stop: int
+    points: Packed,
+    hashes: Packed,
+    table: Indices,
+    edges: Indices,
+    size: Indices,
+    start: int,
+    stop: int,
 ) -> None:
-    """A point's hash is the XOR of its bits' hashes, so a neighbour's takes one step to find."""
+    """The points are distinct. A hash is the XOR of its bits', so a neighbour's takes one step."""
     mask = np.uint64(len(table) - 1)
     for point in range(start, stop):
         for bit in range(64 * points.shape[1]):
@@ -35,8 +80,8 @@ def _join_to_earlier(
             while table[slot & mask] >= 0:
                 other = table[slot & mask]
                 if hashes[other] == wanted and distance(points, point, other) == 1:
-                    root = find_root(parents, point)
-                    parents[find_root(parents, other)] = root
+                    edges[0, size[0]], edges[1, size[0]] = point, other
+                    size[0] += 1
                 slot += np.uint64(1)
         slot = hashes[point]
         while table[slot & mask] >= 0:

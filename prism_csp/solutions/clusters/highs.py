@@ -10,6 +10,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import warnings
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -19,29 +20,49 @@ from prism_csp.model.arrays import Floats, Indices
 from prism_csp.solutions.deadline import POLL_SECONDS, Deadline
 
 BRIEF_SECONDS = 0.2
-_BRIEF_MEMBERS = 20_000
+BRIEF_MEMBERS = 20_000
 _START_UP_SECONDS = 1.0
+
+
+# Covers come from the local search, so HiGHS spends its time on the proof.
+_NO_HEURISTICS = {
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
+_TOLERANCE = 1e-3
+_INFEASIBLE = 2
 
 
 class Answer(NamedTuple):
     values: Floats
     """A weight for each point (relaxed) or a 0 or 1 for each set (integral). Empty if none."""
-    bound: float
-    """HiGHS's lower bound on the integral optimum, in floating point."""
+    lower: int = 0
+    """The fewest sets that can cover, by branch and bound in floating point."""
 
 
-def solve_cover(members: Indices, starts: Indices, *, integral: bool, deadline: Deadline) -> Answer:
-    """Work until the deadline, which must be finite, and return what is known by then."""
+def solve_cover(members: Indices, starts: Indices, known: int, deadline: Deadline) -> Answer:
+    """Look for a cover of fewer than `known` sets or, if that is 0, solve the relaxation.
+
+    The deadline must be finite.
+    """
     deadline.check()
-    if deadline.remaining <= BRIEF_SECONDS and len(members) <= _BRIEF_MEMBERS:
-        return _solve(members, starts, integral, deadline.remaining)
+    if deadline.remaining <= BRIEF_SECONDS and len(members) <= BRIEF_MEMBERS:
+        return _solve(members, starts, known, deadline.remaining)
     if deadline.remaining > _START_UP_SECONDS:
-        seconds = 0.9 * (deadline.remaining - _START_UP_SECONDS)
-        reply = _ask_child(_encode(members, starts, np.array([integral, seconds])), deadline)
+        seconds = 0.95 * (deadline.remaining - _START_UP_SECONDS)
+        reply = _ask_child(_encode(members, starts, np.array([known, seconds])), deadline)
         if reply:
-            values, bound = _decode(reply, 2)
-            return Answer(values, float(bound))
-    return Answer(np.empty(0), 0.0)
+            values, lower = _decode(reply, 2)
+            return Answer(values, int(lower))
+    return Answer(np.empty(0))
+
+
+def solve_briefly(members: Indices, starts: Indices, deadline: Deadline) -> Answer:
+    """Solve a relaxation on a few hundred points, where HiGHS does keep to a time limit."""
+    deadline.check()
+    return _solve(members, starts, 0, min(deadline.remaining, 2 * BRIEF_SECONDS))
 
 
 def _ask_child(request: bytes, deadline: Deadline) -> bytes | None:
@@ -67,29 +88,30 @@ def _ask_child(request: bytes, deadline: Deadline) -> bytes | None:
     return None
 
 
-def _solve(members: Indices, starts: Indices, integral: bool, seconds: float) -> Answer:
+def _solve(members: Indices, starts: Indices, known: int, seconds: float) -> Answer:
     from scipy import optimize, sparse
 
-    holds = sparse.csc_array(
-        (np.ones(len(members)), members.astype(np.int32), starts.astype(np.int32))
-    )
-    n_points, n_sets = holds.shape
+    indices = members.astype(np.int32), starts.astype(np.int32)
+    holds = sparse.csc_array((np.ones(len(members)), *indices))
+    costs = np.ones(holds.shape[1])
     options = {"time_limit": seconds}
-    if not integral:
-        found = optimize.linprog(
-            np.ones(n_sets), -holds, -np.ones(n_points), method="highs-ipm", options=options
+    if not known:
+        needs = np.ones(holds.shape[0])
+        found = optimize.linprog(costs, -holds, -needs, method="highs-ipm", options=options)
+        return Answer(-found.ineqlin.marginals if found.success else np.empty(0))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*[oO]ption")  # SciPy passes them on, with a warning
+        found = optimize.milp(
+            costs,
+            integrality=costs,
+            bounds=optimize.Bounds(0, 1),
+            constraints=optimize.LinearConstraint(holds, lb=1),
+            options=options | _NO_HEURISTICS | {"mip_rel_gap": 0, "objective_bound": known - 0.9},
         )
-        return Answer(-found.ineqlin.marginals if found.success else np.empty(0), 0.0)
-    found = optimize.milp(
-        np.ones(n_sets),
-        integrality=np.ones(n_sets),
-        bounds=optimize.Bounds(0, 1),
-        constraints=optimize.LinearConstraint(holds, lb=1),
-        options=options | {"mip_rel_gap": 0},
-    )
-    if found.x is None or not math.isfinite(found.mip_dual_bound):
-        return Answer(np.empty(0), 0.0)
-    return Answer(found.x, found.mip_dual_bound)
+    if found.x is None:
+        return Answer(np.empty(0), known if found.status == _INFEASIBLE else 0)
+    # Branches that cannot beat `known` were cut off, so HiGHS's bound holds only up to there.
+    return Answer(found.x, math.ceil(np.clip(found.mip_dual_bound, 0, known) - _TOLERANCE))
 
 
 def _encode(*arrays: np.ndarray) -> bytes:
@@ -105,11 +127,11 @@ def _decode(data: bytes, count: int) -> list[np.ndarray]:
 
 
 def _serve() -> None:
-    members, starts, (integral, seconds) = _decode(sys.stdin.buffer.read(), 3)
+    members, starts, (known, seconds) = _decode(sys.stdin.buffer.read(), 3)
     with os.fdopen(os.dup(1), "wb") as reply:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # HiGHS can print of its own accord
-        values, bound = _solve(members, starts, bool(integral), seconds)
-        reply.write(_encode(values, np.array(bound)))
+        values, lower = _solve(members, starts, int(known), seconds)
+        reply.write(_encode(values, np.array(lower)))
 
 
 if __name__ == "__main__":

@@ -7,7 +7,8 @@ from itertools import count
 import numpy as np
 
 from prism_csp.model.arrays import Bools, Indices
-from prism_csp.solutions.clusters.bracket import Bracket, Evidence, Weighed
+from prism_csp.solutions.clusters.bracket import Bracket, Evidence
+from prism_csp.solutions.clusters.flips import cover_by_matching
 from prism_csp.solutions.clusters.near_graph import (
     MAX_POINTS,
     connected_parts,
@@ -27,6 +28,7 @@ from prism_csp.solutions.deadline import Deadline, OutOfTime
 
 _EFFORT_ON_REPRESENTATIVES = 16
 _SAMPLE_SIZE = 8000
+_MOST_SHARES = 8
 
 
 def narrow_listed(
@@ -36,6 +38,12 @@ def narrow_listed(
     if bracket.d == 0:
         bracket.offer_separated(solutions)
         bracket.offer_labels(np.arange(len(solutions)))
+        return
+    deadline.check()
+    if bracket.d == 1:
+        separated, labels = cover_by_matching(points, deadline)
+        bracket.offer_separated(solutions[separated])
+        bracket.offer_labels(labels)
         return
     order = from_the_edge(points)
     separated = greedy_separated(points, order, bracket.d, deadline.share(0.3))
@@ -53,6 +61,7 @@ def narrow_from_sample(
     bracket: Bracket, sample: Bools, rng: np.random.Generator, deadline: Deadline
 ) -> None:
     """Raise the lower bound: all the solutions need at least as many clusters as some of them."""
+    sample = np.array(list({row.tobytes(): row for row in (*bracket.separated, *sample)}.values()))
     inner = Bracket(bracket.d, 0, len(sample), sample[:0])
     with suppress(OutOfTime):
         deadline.check()
@@ -76,7 +85,7 @@ def _narrow_without_graph(
         if len(bracket.separated) < _SAMPLE_SIZE:
             drawn = solutions[rng.choice(len(solutions), _SAMPLE_SIZE, replace=False)]
             share = deadline.share(at_most=time.monotonic() - began)
-            narrow_from_sample(bracket, np.concatenate([bracket.separated, drawn]), rng, share)
+            narrow_from_sample(bracket, drawn, rng, share)
 
 
 def _narrow_on_graph(
@@ -94,50 +103,50 @@ def _narrow_on_graph(
     members = connected_parts(near, hosts < 0, deadline)
     del near
     labels = bracket.labels[order]
-    parts = [_start_part(points[own], labels[own], bracket.d, deadline) for own in members]
+    parts = [_start_part(points[own], labels[own], bracket.d, rng, deadline) for own in members]
     with suppress(OutOfTime):
-        _improve(parts, rng, deadline)
+        _improve(parts, deadline)
     _offer_lower_bounds(bracket, solutions, members, parts)
     bracket.offer_labels(_joined_labels(members, parts, dropped, hosts)[np.argsort(order)])
 
 
-def _start_part(points: Packed, labels: Indices, d: int, deadline: Deadline) -> Part:
+def _start_part(
+    points: Packed, labels: Indices, d: int, rng: np.random.Generator, deadline: Deadline
+) -> Part:
     deadline.check()
     separated = np.arange(len(points))
     if len(points) > 1:
         separated = greedy_separated(points, separated, d, deadline)
-    return Part(points, d, separated, labels)
+    return Part(points, d, separated, labels, rng)
 
 
-def _improve(parts: list[Part], rng: np.random.Generator, deadline: Deadline) -> None:
+def _improve(parts: list[Part], deadline: Deadline) -> None:
     unsettled = parts
     for doublings in count():
         if not (unsettled := [part for part in unsettled if not part.exact]):
             break
-        for part in unsettled:
+        for done, part in enumerate(unsettled):
             deadline.check()
-            part.improve(1 << doublings, rng, deadline)
+            # Early rounds are short. In the last, no part may take the time of all that follow.
+            with suppress(OutOfTime):
+                share = deadline.share(1 / min(len(unsettled) - done, _MOST_SHARES))
+                part.improve(1 << min(doublings, 30), share)
     for part in parts:
-        part.spread(_EFFORT_ON_REPRESENTATIVES, rng, deadline)
+        part.spread(_EFFORT_ON_REPRESENTATIVES, deadline)
 
 
 def _offer_lower_bounds(
     bracket: Bracket, solutions: Bools, members: list[Indices], parts: list[Part]
 ) -> None:
     """No cluster reaches into two parts, so their bounds add up."""
-    separated, lone, groups = [], [np.empty(0, np.int64)], []
-    for own, part in zip(members, parts, strict=True):
-        separated.append(own[part.separated])
-        if part.weights is not None and part.weighed_lower > len(part.separated):
-            weighed = part.weights > 0
-            groups.append(Weighed(solutions[own[weighed]], part.weights[weighed]))
-        else:
-            lone.append(separated[-1])
+    separated = [own[part.separated] for own, part in zip(members, parts, strict=True)]
+    groups = [part.witness(solutions[own]) for own, part in zip(members, parts, strict=True)]
     bracket.offer_separated(solutions[np.concatenate(separated)])
     bracket.offer_lower(sum(part.lower for part in parts))
-    if groups:
-        shown = sum(max(part.weighed_lower, len(part.separated)) for part in parts)
-        bracket.offer_evidence(Evidence(shown, solutions[np.concatenate(lone)], tuple(groups)))
+    if any(groups):
+        is_lone = np.repeat([group is None for group in groups], list(map(len, separated)))
+        lone = solutions[np.concatenate(separated)[is_lone]]
+        bracket.offer_evidence(Evidence(lone, tuple(filter(None, groups))))
 
 
 def _joined_labels(

@@ -29,7 +29,7 @@ def drop_dominated(near: Packed, deadline: Deadline) -> tuple[Indices, Indices]:
     It can join its host's cluster and never beats its host in a separated set, so neither optimum
     changes. Return the points dropped, in order, and every point's host (-1 if it was kept).
     """
-    kept = _as_bits(np.ones(len(near), bool))
+    kept = as_bits(np.ones(len(near), bool))
     stale = kept.copy()
     hosts, turns = np.full((2, len(near)), -1)
     clock = np.zeros(1, np.int64)
@@ -42,11 +42,11 @@ def drop_dominated(near: Packed, deadline: Deadline) -> tuple[Indices, Indices]:
 
 def connected_parts(near: Packed, among: Bools, deadline: Deadline) -> list[Indices]:
     """Return the connected components of the subgraph on `among`."""
-    found, ends = run(deadline, _search_breadth_first, near, _as_bits(among))
+    found, ends = run(deadline, _search_breadth_first, near, as_bits(among))
     return np.split(found, ends[:-1])
 
 
-def _as_bits(mask: Bools) -> Packed:
+def as_bits(mask: Bools) -> Packed:
     return np.packbits(np.pad(mask, (0, -len(mask) % 64)), bitorder="little").view(np.uint64)
 
 

@@ -1,7 +1,7 @@
 """Solutions as rows of 64-bit words, and the greedy bounds that need only their distances."""
 
 from contextlib import suppress
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,16 @@ from prism_csp.solutions.deadline import Deadline, OutOfTime
 from prism_csp.solutions.timed_kernels import sweep
 
 Packed: TypeAlias = NDArray[np.uint64]
+
+
+class _Clusters(NamedTuple):
+    arena: Packed
+    """One member a column, with each cluster's side by side."""
+    starts: Indices
+    """Each cluster's first column and, last, the first column that is unused."""
+    sizes: Indices
+    spread: Packed
+    """The bits that vary in each cluster. If they are at most d, no distance need be computed."""
 
 
 def pack(rows: Bools) -> Packed:
@@ -45,10 +55,13 @@ def greedy_separated(points: Packed, order: Indices, d: int, deadline: Deadline)
 def first_fit(points: Packed, order: Indices, d: int, deadline: Deadline) -> Indices:
     """Label each point with the first cluster whose diameter it leaves at most d."""
     labels = np.empty(len(points), np.int64)
-    newest, previous = np.full((2, len(points) + 1), -1)
-    spread = np.zeros_like(points)
-    state = labels, newest, previous, spread
-    sweep(deadline, _fit_first, len(order), points, order, d, *state, most=2048)
+    clusters = _Clusters(
+        arena=np.empty((points.shape[1], 4 * len(points)), np.uint64),
+        starts=np.zeros(len(points) + 1, np.int64),
+        sizes=np.zeros(len(points) + 1, np.int64),
+        spread=np.zeros_like(points),
+    )
+    sweep(deadline, _fit_first, len(order), points, order, d, labels, clusters, most=2048)
     return labels
 
 
@@ -98,27 +111,60 @@ def _fit_first(
     order: Indices,
     d: int,
     labels: Indices,
-    newest: Indices,
-    previous: Indices,
-    spread: Packed,
+    clusters: _Clusters,
     start: int,
     stop: int,
 ) -> None:
-    """A cluster is a linked list from `newest`; `spread` marks the bits that vary in it."""
+    arena, starts, sizes, spread = clusters
     for point in order[start:stop]:
         label = 0
-        while newest[label] >= 0:
-            member = newest[label]
-            if distance(points, point, member) <= d:
-                n_varying = 0
-                for word in range(points.shape[1]):
-                    differs = points[point, word] ^ points[member, word]
-                    n_varying += popcount(spread[label, word] | differs)
-                while n_varying > d and member >= 0 and distance(points, point, member) <= d:
-                    member = previous[member]
-                if n_varying <= d or member < 0:
-                    for word in range(points.shape[1]):
-                        spread[label, word] |= points[point, word] ^ points[newest[label], word]
-                    break
+        while sizes[label]:
+            gap = n_varying = 0
+            for word in range(points.shape[1]):
+                differs = points[point, word] ^ arena[word, starts[label]]
+                gap += popcount(differs)
+                n_varying += popcount(spread[label, word] | differs)
+            first, end = starts[label], starts[label] + sizes[label]
+            if n_varying <= d or (gap <= d and _is_near_all(points[point], arena, first, end, d)):
+                break
             label += 1
-        labels[point], previous[point], newest[label] = label, newest[label], point
+        labels[point] = label
+        _append(points[point], clusters, label)
+
+
+@kernel
+def _is_near_all(point: Packed, arena: Packed, first: int, end: int, d: int) -> bool:
+    """Compare in blocks, which vectorises, and newest first, where a conflict is likeliest."""
+    gaps = np.empty(256, np.int64)
+    size = 8
+    while end > first:
+        size = min(2 * size, len(gaps), end - first)
+        end -= size
+        for place in range(size):
+            gaps[place] = 0
+        for word in range(len(point)):
+            own, others = point[word], arena[word, end : end + size]
+            for place in range(size):
+                gaps[place] += popcount(own ^ others[place])
+        widest = 0
+        for place in range(size):
+            widest = max(widest, gaps[place])
+        if widest > d:
+            return False
+    return True
+
+
+@kernel
+def _append(point: Packed, clusters: _Clusters, label: int) -> None:
+    arena, starts, sizes, spread = clusters
+    size = sizes[label]
+    if size & (size - 1) == 0:  # it is full, so it moves to twice the room
+        for word in range(len(point)):
+            for place in range(size):
+                arena[word, starts[-1] + place] = arena[word, starts[label] + place]
+        starts[label] = starts[-1]
+        starts[-1] += max(1, 2 * size)
+    for word in range(len(point)):
+        arena[word, starts[label] + size] = point[word]
+        spread[label, word] |= point[word] ^ arena[word, starts[label]]
+    sizes[label] += 1

@@ -1,37 +1,51 @@
 """One connected part of the near graph, whose bracket narrows in rounds of doubling effort."""
 
-import math
+import time
+from contextlib import suppress
 
 import numpy as np
 
-from prism_csp.model.arrays import Indices
+from prism_csp.model.arrays import Bools, Indices
 from prism_csp.model.hashing import draw_key
 from prism_csp.solutions.clusters.annealing import anneal
+from prism_csp.solutions.clusters.bracket import Group
 from prism_csp.solutions.clusters.cliques import CliquePool, Sets
+from prism_csp.solutions.clusters.colouring import MAX_CLUSTERS, cover_with
 from prism_csp.solutions.clusters.cover_search import shrink_cover
-from prism_csp.solutions.clusters.highs import BRIEF_SECONDS, solve_cover
+from prism_csp.solutions.clusters.highs import BRIEF_MEMBERS, BRIEF_SECONDS, solve_cover
 from prism_csp.solutions.clusters.near_graph import near_graph
 from prism_csp.solutions.clusters.packed import Packed, regroup
-from prism_csp.solutions.deadline import Deadline
+from prism_csp.solutions.clusters.weights import (
+    MAX_PRICED_POINTS,
+    ColumnGeneration,
+    Weights,
+    weigh_all_cliques,
+)
+from prism_csp.solutions.deadline import Deadline, OutOfTime
 
 # A round's work at effort 1. These keep the stages about equally long.
 _ANNEALING_STEPS_A_POINT = 200
 _COVER_STEPS = 500
 _CLIQUES_LISTED = 2000
-_WEIGHT_SCALE = 10**6
-_HIGHS_TOLERANCE = 1e-4
+_EFFORT_BEFORE_BRANCHING = 32
+_CLOSE_GAP = 5
+_LEAST_CHILD_SECONDS = 4.0
 
 
 class Part:
-    def __init__(self, points: Packed, d: int, separated: Indices, labels: Indices) -> None:
+    def __init__(
+        self, points: Packed, d: int, separated: Indices, labels: Indices, rng: np.random.Generator
+    ) -> None:
         self.separated = separated
         self.labels = np.unique(labels, return_inverse=True)[1]
         self.lower = len(separated)
-        self.weights: Indices | None = None
-        """Weights on the points. Their sum over the heaviest clique's is `weighed_lower`."""
-        self.weighed_lower = 0
-        self._points, self._d = points, d
-        self._graph: tuple[Packed, CliquePool] | None = None
+        self._weights: Weights | None = None
+        self._points, self._d, self._rng = points, d, rng
+        self._pool: CliquePool | None = None
+        self._columns: ColumnGeneration | None = None
+        self._core: tuple[Indices, int] | None = None
+        self._improved_at = 0
+        self._relaxing_seconds = BRIEF_SECONDS
 
     @property
     def upper(self) -> int:
@@ -41,58 +55,109 @@ class Part:
     def exact(self) -> bool:
         return self.lower >= self.upper
 
-    def improve(self, effort: int, rng: np.random.Generator, deadline: Deadline) -> None:
-        if self._graph is None:
-            near = near_graph(self._points, self._d, deadline)
-            self._graph = near, CliquePool(self._points, near)
-        near, pool = self._graph
-        self.spread(effort, rng, deadline)
-        for _ in range(effort):
-            if not self.exact:
-                self._offer_labels(regroup(self._points, self.labels, self._d, rng, deadline))
-        if not self.exact:
-            pool.list_more(_CLIQUES_LISTED * effort, deadline)
-            self._search_cover(pool, effort, rng, deadline)
-        if pool.complete and not self.exact:
-            self._prove(Sets.of(pool.listed), effort, deadline)
+    def witness(self, solutions: Bools) -> Group | None:
+        """Return the best proof of a lower bound that beats the separated set, if there is one."""
+        groups = []
+        if self._weights is not None:
+            weights, needs = self._weights
+            groups.append(Group(solutions[weights > 0], needs, weights[weights > 0]))
+        if self._core is not None:
+            groups.append(Group(solutions[self._core[0]], self._core[1], None))
+        stronger = [group for group in groups if group.needs > len(self.separated)]
+        return max(stronger, key=lambda group: group.needs, default=None)
 
-    def spread(self, effort: int, rng: np.random.Generator, deadline: Deadline) -> None:
+    def improve(self, effort: int, deadline: Deadline) -> None:
+        """Search for witnesses of both bounds, then spend about as long on proofs."""
+        if self._pool is None:
+            self._pool = CliquePool(self._points, near_graph(self._points, self._d, deadline))
+        pool, began, upper = self._pool, time.monotonic(), self.upper
+        self.spread(effort, deadline)
+        self._search_cover(pool, effort, deadline)
+        if self.upper < upper:
+            self._improved_at = effort
+        seconds = time.monotonic() - began
+        if pool.complete and not self.exact:
+            self._relax(pool, seconds, deadline)
+        elif len(self._points) <= MAX_PRICED_POINTS and effort > 1 and not self.exact:
+            self._generate_columns(pool, deadline.share(0.7, at_most=max(0.5, 4 * seconds)))
+        self._colour(deadline.share(0.5, at_most=max(0.05, seconds)))
+        if pool.complete and self._weights is not None and not self.exact:
+            self._branch(Sets.of(pool.listed), effort, deadline)
+
+    def spread(self, effort: int, deadline: Deadline) -> None:
         """Look for a larger separated set, if there can be one."""
-        if self._graph is not None and len(self.separated) < self.upper:
+        if self._pool is not None and len(self.separated) < self.upper:
             steps = _ANNEALING_STEPS_A_POINT * len(self._points) * effort
-            found = anneal(self._graph[0], steps, draw_key(rng), deadline)
+            found = anneal(self._pool.near, steps, draw_key(self._rng), deadline)
             self.separated = max(self.separated, found, key=len)
             self.lower = max(self.lower, len(found))
 
-    def _search_cover(
-        self, pool: CliquePool, effort: int, rng: np.random.Generator, deadline: Deadline
-    ) -> None:
-        n_points = len(self._points)
+    def _search_cover(self, pool: CliquePool, effort: int, deadline: Deadline) -> None:
+        n_points, rng = len(self._points), self._rng
+        for _ in range(effort):
+            if self.exact:
+                return
+            self._offer_labels(regroup(self._points, self.labels, self._d, rng, deadline))
+        pool.list_more(_CLIQUES_LISTED * effort, deadline)
         if not pool.complete and effort <= 2:
             pool.grow_around(rng.permutation(n_points), rng, deadline)
-        sets = pool.starting_from(self.labels, rng, deadline)
+        sets = pool.led_by(pool.enlarge(self.labels, rng, deadline))
         steps = _COVER_STEPS * effort
         chosen = shrink_cover(sets, n_points, self.upper, steps, draw_key(rng), deadline)
         self._offer_labels(sets.labels(chosen, n_points))
 
-    def _prove(self, cliques: Sets, effort: int, deadline: Deadline) -> None:
-        """With every maximal clique at hand, the least cover is an integer program."""
-        seconds = BRIEF_SECONDS if effort <= 2 else effort / 2
-        if self.weights is None:
-            duals = solve_cover(*cliques, integral=False, deadline=deadline.share(at_most=seconds))
-            if len(duals.values):
-                self._weigh(np.rint(duals.values.clip(0) * _WEIGHT_SCALE).astype(np.int64), cliques)
-        # Branching waits until the local search has had a fair try, since that is often enough.
-        if self.weights is not None and not self.exact and effort >= 2:
-            found = solve_cover(*cliques, integral=True, deadline=deadline.share(at_most=seconds))
-            self._offer_labels(cliques.labels(np.flatnonzero(found.values > 0.5), len(self.labels)))
-            self.lower = max(self.lower, math.ceil(found.bound - _HIGHS_TOLERANCE))
+    def _relax(self, pool: CliquePool, seconds_searched: float, deadline: Deadline) -> None:
+        """Solve the linear program; after a failure, wait until the search has had as long."""
+        if self._weights is not None:
+            return
+        cliques = Sets.of(pool.listed)
+        if len(cliques.members) > BRIEF_MEMBERS:
+            self._relaxing_seconds = max(self._relaxing_seconds, _LEAST_CHILD_SECONDS)
+        if self._relaxing_seconds <= max(BRIEF_SECONDS, 8 * seconds_searched):
+            share = deadline.share(0.7, at_most=self._relaxing_seconds)
+            self._relaxing_seconds = max(_LEAST_CHILD_SECONDS, 3 * self._relaxing_seconds)
+            self._offer_weights(weigh_all_cliques(cliques, share))
 
-    def _weigh(self, weights: Indices, cliques: Sets) -> None:
-        """This bound is computed in integers, so it holds however HiGHS rounded."""
-        heaviest = int(np.add.reduceat(weights[cliques.members], cliques.starts[:-1]).max())
-        self.weights, self.weighed_lower = weights, -(-int(weights.sum()) // heaviest)
-        self.lower = max(self.lower, self.weighed_lower)
+    def _generate_columns(self, pool: CliquePool, deadline: Deadline) -> None:
+        with suppress(OutOfTime):
+            if self._columns is None:
+                cover = pool.enlarge(self.labels, self._rng, deadline)
+                self._columns = ColumnGeneration(pool, cover)
+            self._offer_weights(self._columns.run(len(self.separated), self._rng, deadline))
+
+    def _colour(self, deadline: Deadline) -> None:
+        with suppress(OutOfTime):
+            while not self.exact and self.lower <= MAX_CLUSTERS:
+                labels, core = cover_with(
+                    self.lower, self._points, self._d, self.separated, deadline
+                )
+                if labels is None:
+                    self.lower += 1
+                    self._core = core, self.lower
+                else:
+                    self._offer_labels(labels)
+
+    def _branch(self, cliques: Sets, effort: int, deadline: Deadline) -> None:
+        """Solve the integer program: briefly at first, and at length once the cover has stalled.
+
+        HiGHS cannot resume, so one long run is worth more than several of growing length.
+        """
+        if effort < _EFFORT_BEFORE_BRANCHING:
+            share = deadline.share(at_most=BRIEF_SECONDS * (effort == 2))
+        elif effort >= 8 * self._improved_at:
+            is_close = self.upper - self.lower <= _CLOSE_GAP
+            share = deadline.share(0.9 if is_close else 0.3, at_most=4 * effort)
+            self._improved_at = effort
+        else:
+            return
+        with suppress(OutOfTime):
+            found = solve_cover(*cliques, self.upper, share)
+            self._offer_labels(cliques.labels(np.flatnonzero(found.values > 0.5), len(self.labels)))
+            self.lower = max(self.lower, found.lower)
+
+    def _offer_weights(self, weights: Weights | None) -> None:
+        if weights is not None:
+            self._weights, self.lower = weights, max(self.lower, weights.lower)
 
     def _offer_labels(self, labels: Indices) -> None:
         if labels.min() >= 0 and labels.max() < self.upper:

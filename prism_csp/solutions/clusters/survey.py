@@ -56,17 +56,38 @@ class Survey:
 
     def narrow(self, bracket: Bracket, deadline: Deadline) -> None:
         with suppress(OutOfTime):
-            if self.solutions is not None and len(self.solutions) > 1:
-                if len(bracket.separated) < bracket.upper and (
-                    bracket.d == 0 or not deadline.expired
-                ):
-                    narrow_listed(bracket, self.solutions, self._points, self._rng, deadline)
-            elif self._space is not None and not bracket.exact:
-                if bracket.d == 0:
-                    self._recount(deadline)
-                    bracket.learn_from(self.first_bracket(0))
-                else:
-                    narrow_unlisted(bracket, self._space, deadline)
+            if self._space is not None:
+                self._narrow_unlisted(bracket, self._space, deadline)
+            elif self.solutions is not None and not bracket.exact:
+                narrow_listed(bracket, self.solutions, self._points, self._rng, deadline)
+
+    def _narrow_unlisted(self, bracket: Bracket, space: Space, deadline: Deadline) -> None:
+        if bracket.d == 0:
+            bracket.offer_separated(space.sample())
+            self._recount(deadline)
+            bracket.learn_from(self.first_bracket(0))
+        elif not bracket.exact:
+            # Tight groups are settled at once. Wide solution sets gain more from counting.
+            with suppress(OutOfTime):
+                narrow_unlisted(bracket, space, deadline.share(0.3, at_most=3))
+            self._narrow_by_counting(bracket, space, deadline.share(0.3, at_most=60))
+            if not bracket.exact:
+                narrow_unlisted(bracket, space, deadline)
+                self._narrow_by_counting(bracket, space, deadline)
+        elif len(bracket.separated) < bracket.upper <= space.capacity:
+            # Volumes settled the count. A moment's search usually finds witnesses for it too.
+            witnessed = Bracket(bracket.d, 1, bracket.upper, bracket.separated)
+            with suppress(OutOfTime):
+                narrow_unlisted(witnessed, space, deadline.share(at_most=2))
+            bracket.learn_from(witnessed)
+
+    def _narrow_by_counting(self, bracket: Bracket, space: Space, deadline: Deadline) -> None:
+        """Solutions that agree outside d chosen variables form a cluster, so count those sets."""
+        if not (bracket.exact or deadline.expired):
+            others = np.flatnonzero(~space.loosest(bracket.d))
+            bracket.offer_upper(count(self._constraints, deadline.share(0.5), others).upper)
+            self._recount(deadline)
+            bracket.learn_from(self.first_bracket(bracket.d))
 
     def _list(self, deadline: Deadline) -> None:
         limit = min(MAX_LISTED, _MOST_LISTED_VALUES // max(1, self._constraints.n))
@@ -101,7 +122,7 @@ class Survey:
             self.count = SolutionCount(max(1, self.count.lower), self.count.upper)
 
     def _recount(self, deadline: Deadline) -> None:
-        found = count(self._constraints, deadline)
+        found = self.count if self.count.exact else count(self._constraints, deadline)
         self.count = SolutionCount(
             max(found.lower, self.count.lower), min(found.upper, self.count.upper)
         )

@@ -23,6 +23,7 @@ from prism_csp.solutions.solver import Solver, literals_of
 _MOST_VALUES = 20_000_000
 """Solutions or regions kept at once, times variables."""
 _MOST_KEPT = 20_000
+_MOST_COUNTER_CELLS = 100_000
 _BATCH = 24
 _FIRST_ROUND_SECONDS = 0.25
 _LOOSE_GROUPS_TOLERATED = 3
@@ -70,13 +71,35 @@ class Space:
     def sample(self) -> Bools:
         return np.array(list(self._seen.values()))
 
+    def loosest(self, d: int) -> Bools:
+        """Return at most d variables that can most often be flipped alone, going by the samples."""
+        flippable = np.zeros(self.n)
+        literals, offsets = self._clauses.literals, self._clauses.offsets
+        variables, widths = np.abs(literals) - 1, np.diff(offsets)
+        for solution in self.sample()[: min(_BATCH, 1 + _MOST_VALUES // (1 + len(literals)))]:
+            is_true = solution[variables] == (literals > 0)
+            n_true = np.diff(np.concatenate([[0], is_true.cumsum()])[offsets])
+            flippable += (
+                np.bincount(variables[is_true & np.repeat(n_true == 1, widths)], minlength=self.n)
+                == 0
+            )
+        loosest = np.zeros(self.n, bool)
+        loosest[np.argsort(-flippable, stable=True)[:d]] = True
+        return loosest
+
     def keep_away(self, solver: Solver, solution: Bools, d: int) -> None:
         varying = np.flatnonzero(self.structure.varying)
         solver.add_at_least(-literals_of(solution, varying), d + 1)
 
-    def exclude(self, solver: Solver, region: Region, when: int | None = None) -> None:
+    def exclude(
+        self, solver: Solver, region: Region, *, tight: bool, when: int | None = None
+    ) -> None:
+        """Proving that a tight group lies within a ball takes a counter's partial sums."""
         literals = region.disagreements(self.structure.varying)
-        solver.add_at_least(literals, region.radius + 1, when=when)
+        if tight and 0 < region.radius * len(literals) <= _MOST_COUNTER_CELLS:
+            solver.add_counter_for_at_least(literals.tolist(), region.radius + 1, when=when)
+        else:
+            solver.add_at_least(literals, region.radius + 1, when=when)
 
 
 def narrow_unlisted(bracket: Bracket, space: Space, deadline: Deadline) -> None:
@@ -91,8 +114,8 @@ def narrow_unlisted(bracket: Bracket, space: Space, deadline: Deadline) -> None:
             with suppress(OutOfTime):
                 _spread(bracket, space, deadline.share(0.6, at_most=seconds))
             if not bracket.exact:
-                sample = np.concatenate([bracket.separated, space.sample()])
-                narrow_from_sample(bracket, sample, space.rng, deadline.share(at_most=seconds / 2))
+                share = deadline.share(at_most=seconds / 2)
+                narrow_from_sample(bracket, space.sample(), space.rng, share)
             if bracket.exact or (cover.ended and bracket.lower >= space.capacity):
                 return
             deadline.check()
@@ -118,18 +141,19 @@ class _Cover:
             if too_many > min(self._bracket.upper, self._space.capacity):
                 break
             if self._n_loose < _LOOSE_GROUPS_TOLERATED:
-                region = self._around_group(found[0], deadline)
+                region, tight = self._around_group(found[0], deadline)
+                self._n_loose += not tight
             else:
-                region = self._around_uncovered(found[0])
-            self._space.exclude(self._uncovered, region)
+                region, tight = self._around_uncovered(found[0]), False
+            self._space.exclude(self._uncovered, region, tight=tight)
             self._regions.append(region)
             self.seeds.append(found[0])
         else:
             self._bracket.offer_regions(tuple(self._regions))
         self.ended = True
 
-    def _around_group(self, seed: Bools, deadline: Deadline) -> Region:
-        """Fit a region to all solutions within d of the seed, refitting on those it leaves out."""
+    def _around_group(self, seed: Bools, deadline: Deadline) -> tuple[Region, bool]:
+        """Fit a region to the solutions within d of the seed, and say if it holds them all."""
         space, d = self._space, self._bracket.d
         varying = space.structure.varying
         points, n_poor_fits = [seed], 0
@@ -142,10 +166,9 @@ class _Cover:
                 region = fit_region(np.array(points), d, varying)
                 n_poor_fits += not region.holds(np.array(points)).all()
                 (outside,) = nearby.new_variables(1)
-                space.exclude(nearby, region, when=outside)
+                space.exclude(nearby, region, tight=not n_poor_fits, when=outside)
                 left_out = space.draw(nearby, _BATCH, outside)
-        self._n_loose += bool(left_out)
-        return region
+        return region, not left_out
 
     def _around_uncovered(self, seed: Bools) -> Region:
         """Fit a region to the uncovered solutions that a few nudges of the seed lead to."""

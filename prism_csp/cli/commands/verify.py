@@ -1,0 +1,54 @@
+"""`prism-csp verify`."""
+
+from typing import Annotated
+
+import typer
+
+from prism_csp.cli.options import InstanceFile, Json, Lenient, TimeLimit
+from prism_csp.cli.report import NEGATIVE_VERDICT, table
+
+
+def command(
+    instance: InstanceFile,
+    certificate: Annotated[
+        str, typer.Argument(metavar="CERTIFICATE", help="A file from `clusters --certificate`.")
+    ],
+    export_cnf: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE", help="Write a CNF that is unsatisfiable if the cover misses nothing."
+        ),
+    ] = None,
+    time_limit: TimeLimit = 60,
+    lenient: Lenient = False,
+    as_json: Json = False,
+) -> None:
+    """Verify a certificate of a cluster count, with code that shares nothing with the search.
+
+    Exit status 0 means that every claim holds; 1 that one is false, or that time ran out first.
+    """
+    import prism_csp as pc
+    from prism_csp.formats.files import require_distinct
+    from prism_csp.solutions.deadline import Deadline
+    from prism_csp.solutions.interrupts import result_so_far
+    from prism_csp.solutions.printing import bracket_in_words, print_result
+
+    deadline = Deadline(time_limit)
+    require_distinct(inputs=[instance, certificate], outputs=[export_cnf, "-"])
+    constraints = pc.read_dimacs(instance, lenient=lenient)
+    verdict, interrupted = result_so_far(
+        lambda: pc.verify_certificate(
+            constraints, certificate, time_limit=deadline.remaining, export_cnf=export_cnf
+        )
+    )
+    rows = {
+        "certificate": {True: "valid", False: "invalid", None: "undecided"}[verdict.valid],
+        "reason": verdict.reason,
+    }
+    if verdict.valid is not False:
+        rows["clusters"] = bracket_in_words(verdict.lower, verdict.upper)
+        rows["diameter"] = f"at most {verdict.max_distance:,} (eps {verdict.eps:g})"
+    fields = vars(verdict) | {"exact": verdict.exact}
+    print_result(fields, table(rows), as_json=as_json, interrupted=interrupted)
+    if not verdict.valid:
+        raise typer.Exit(NEGATIVE_VERDICT)

@@ -1,0 +1,192 @@
+"""Checking each claim of a certificate. To trust a verdict, read this file.
+
+It uses plain Python and NumPy, and none of the code that found the witnesses.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from prism_csp.model.arrays import Bools
+from prism_csp.model.checks import max_distance
+from prism_csp.model.clauses import Clauses
+from prism_csp.model.constraints import require_room
+from prism_csp.solutions.certificates.format import Certificate, as_rows, fingerprint
+from prism_csp.solutions.deadline import Deadline
+from prism_csp.solutions.solver import Solver, at_least_as_clauses
+
+_VALUES_AT_ONCE = 1 << 22
+
+
+class FalseClaim(Exception):
+    """The certificate is wrong, for the reason given."""
+
+
+def require(holds: object, reason: str) -> None:
+    if not holds:
+        raise FalseClaim(reason)
+
+
+def check_subject(certificate: Certificate, n: int, clauses: Clauses) -> None:
+    is_same = certificate.n == n and certificate.instance == fingerprint(clauses)
+    require(is_same, "it is for another instance")
+    is_floor = certificate.eps <= 1 and certificate.d == max_distance(certificate.eps, n)
+    require(is_floor, "d is not floor(eps * n)")
+
+
+def check_lower(certificate: Certificate, clauses: Clauses, deadline: Deadline) -> None:
+    """No cluster holds two far witnesses, or witnesses of two groups, so their needs add up."""
+    n, d = certificate.n, certificate.d
+    weighed = list(certificate.groups.values())
+    groups = [[bits] for bits in certificate.far] + list(certificate.cores.values())
+    groups += [[bits for _, bits in group] for group in weighed]
+    rows = as_rows([bits for group in groups for bits in group], n)
+    require(_all_satisfy(rows, clauses, deadline), "a witness is not a solution")
+    _require_apart(rows, [len(group) for group in groups], d, deadline)
+    shown = len(certificate.far) + sum(_needed_by(group, n, d, deadline) for group in weighed)
+    for (label, needs), core in certificate.cores.items():
+        fits = needs > len(core) or _fits_in(needs - 1, as_rows(core, n), d, deadline)
+        require(not fits, f"core {label} fits in fewer than {needs} clusters")
+        shown += needs
+    require(shown >= certificate.lower, f"the witnesses show a lower bound of only {shown:,}")
+
+
+def check_cover_is_narrow(certificate: Certificate, deadline: Deadline) -> None:
+    n, d = certificate.n, certificate.d
+    size = len(certificate.clusters) + len(certificate.regions)
+    require(size == (certificate.upper or 0), f"the cover has {size:,} clusters")
+    for label, members in certificate.clusters.items():
+        deadline.check()
+        rows = as_rows(members, n)
+        rows = rows[:, (rows != rows[0]).any(axis=0)]
+        is_narrow = rows.shape[1] <= d or all(
+            near.all() for _, near in _near_blocks(rows, d, deadline)
+        )
+        require(is_narrow, f"cluster {label} has a diameter above {d}")
+    for radius, bits in certificate.regions:
+        require(2 * radius + bits.count("*") <= d, f"a region has a diameter above {d}")
+
+
+def check_cover_is_whole(certificate: Certificate, clauses: Clauses, deadline: Deadline) -> None:
+    with Solver(certificate.n, deadline) as solver:
+        solver.add_clauses(uncovered_solutions(certificate, clauses))
+        require(solver.solve() is None, "the cover leaves a solution out")
+
+
+def uncovered_solutions(certificate: Certificate, clauses: Clauses) -> Iterator[list[int]]:
+    """Yield a CNF whose models, on the first n variables, are the solutions outside the cover."""
+    yield from clauses
+    for members in certificate.clusters.values():
+        yield from map(_disagreements, members)
+    top = certificate.n
+    for radius, bits in certificate.regions:
+        outside, top = at_least_as_clauses(_disagreements(bits), radius + 1, top)
+        yield from outside
+
+
+def _disagreements(bits: str) -> list[int]:
+    return [-v if bit == "1" else v for v, bit in enumerate(bits, 1) if bit != "*"]
+
+
+def _all_satisfy(rows: Bools, clauses: Clauses, deadline: Deadline) -> bool:
+    """Each literal is an integer with one bit for each row that makes it true."""
+    if not len(rows):
+        return True
+    everyone = (1 << len(rows)) - 1
+    true_in = {}
+    for variable, column in enumerate(rows.T, 1):
+        true_in[variable] = _as_integer(column)
+        true_in[-variable] = everyone ^ true_in[variable]
+    for index, clause in enumerate(clauses):
+        if index % 1000 == 0:
+            deadline.check()
+        satisfied = 0
+        for literal in clause:
+            satisfied |= true_in[literal]
+        if satisfied != everyone:
+            return False
+    return True
+
+
+def _require_apart(rows: Bools, group_sizes: list[int], d: int, deadline: Deadline) -> None:
+    if d == 0 and len({row.tobytes() for row in rows}) == len(rows):
+        return  # the same test, in linear time
+    owners = np.repeat(np.arange(len(group_sizes)), np.array(group_sizes, int))
+    for first, near in _near_blocks(rows, d, deadline):
+        same_owner = owners[first : first + len(near), None] == owners
+        require(same_owner[near].all(), f"two witnesses are within {d} of each other")
+
+
+def _fits_in(k: int, rows: Bools, d: int, deadline: Deadline) -> bool:
+    """Ask SAT for a cluster for each row, numbered in the order of their first use."""
+    k = max(0, k)
+    require_room(len(rows) ** 2 * k // 2, 2)
+    takes = np.arange(1, len(rows) * k + 1).reshape(len(rows), k).tolist()
+    with Solver(len(rows) * k, deadline) as solver:
+        for row, own in enumerate(takes):
+            solver.add_clause(own)
+            for far in np.flatnonzero((rows[:row] != rows[row]).sum(axis=1) > d):
+                solver.add_clauses([-own[label], -takes[far][label]] for label in range(k))
+            solver.add_clauses(
+                [-own[label], *(other[label - 1] for other in takes[:row])] for label in range(1, k)
+            )
+        return solver.solve() is not None
+
+
+def _near_blocks(rows: Bools, d: int, deadline: Deadline) -> Iterator[tuple[int, Bools]]:
+    """Yield, for blocks of rows, the first index and which of all the rows are within d of each."""
+    words = np.packbits(np.pad(rows, [(0, 0), (0, -rows.shape[1] % 64)]), axis=1)
+    words = np.ascontiguousarray(words).view(np.uint64)
+    step = max(1, _VALUES_AT_ONCE // max(1, words.size))
+    for first in range(0, len(rows), step):
+        deadline.check()
+        yield first, np.bitwise_count(words[first : first + step, None] ^ words).sum(axis=2) <= d
+
+
+def _needed_by(group: list[tuple[int, str]], n: int, d: int, deadline: Deadline) -> int:
+    """Covering the group takes its whole weight, and no cluster takes more than the heaviest."""
+    weights = [weight for weight, _ in group]
+    neighbours = [
+        _as_integer(row)
+        for _, near in _near_blocks(as_rows([bits for _, bits in group], n), d, deadline)
+        for row in near
+    ]
+    heaviest = 1
+    stack = [(sum(weights), 0, (1 << len(group)) - 1)]
+    while stack:
+        deadline.check()
+        at_most, carried, candidates = stack.pop()
+        heaviest = max(heaviest, carried)
+        if at_most > heaviest:
+            earlier = 0
+            for member, bound in _peel(candidates, weights, neighbours):
+                stack.append(
+                    (carried + bound, carried + weights[member], earlier & neighbours[member])
+                )
+                earlier |= 1 << member
+    return -(-sum(weights) // heaviest)
+
+
+def _peel(members: int, weights: list[int], neighbours: list[int]) -> Iterator[tuple[int, int]]:
+    """Yield each member with a bound on the weight of a cluster of it and those yielded before.
+
+    Equal weight is peeled off sets of mutually far members, and a cluster meets each set only once.
+    """
+    left: dict[int, int] = {}
+    bound = 0
+    while members:
+        layer, allowed = [], members
+        while allowed:
+            layer.append((allowed & -allowed).bit_length() - 1)
+            allowed &= ~neighbours[layer[-1]]
+        thinnest = min(left.setdefault(member, weights[member]) for member in layer)
+        bound += thinnest
+        for member in layer:
+            left[member] -= thinnest
+            if left[member] == 0:
+                members ^= 1 << member
+                yield member, bound
+
+
+def _as_integer(bits: Bools) -> int:
+    return int.from_bytes(np.packbits(bits, bitorder="little").tobytes(), "little")
