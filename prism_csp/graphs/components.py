@@ -63,3 +63,19 @@ def component_labels(network: Network, free: Nodes) -> Indices:
         found = sparse.csgraph.connected_components(matrix, connection="strong")[1]
         labels[free] = np.unique(found[free], return_inverse=True)[1]
     return labels
+
+
+def summarise(constraints: Constraints, given: Given) -> dict[str, int]:
+    """Count the parts of `implication_graph` without building it."""
+    network, free = graph_left(constraints, given, warn=False)
+    labels = component_labels(network, free)[free]
+    sizes, (tails, heads) = np.bincount(labels), network.edges()
+    return {
+        "n_literals": len(free),
+        "n_edges": len(np.unique(tails.astype(np.int64) * 2 * network.n + heads)),
+        "n_components": len(sizes),
+        "largest_component": int(sizes.max(initial=0)),
+        "n_contradictory_variables": int((labels[::2] == labels[1::2]).sum()),
+        "n_wide_clauses": int((network.widths > 2).sum()),
+        "n_empty_clauses": int((network.widths == 0).sum()),
+    }

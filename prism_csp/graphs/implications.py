@@ -51,11 +51,13 @@ def implication_graph(constraints: Constraints, *, given: Given = ()) -> nx.DiGr
     return graph
 
 
-def graph_left(constraints: Constraints, given: Given) -> tuple[Network, Nodes]:
+def graph_left(
+    constraints: Constraints, given: Given, *, warn: bool = True
+) -> tuple[Network, Nodes]:
     """Return the clauses and the nodes that are left once the given variables are fixed."""
     seeds = given_nodes(given, as_constraints(constraints).n)
     network = network_of(constraints).given(seeds)
-    if not len(seeds) and len(network) and network.widths.min() > 2:
+    if warn and not len(seeds) and len(network) and network.widths.min() > 2:
         message = (
             "every clause has more than two literals, so the implication graph has no edges; "
             "give some values to shorten the clauses"

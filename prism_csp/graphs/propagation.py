@@ -164,14 +164,16 @@ def _spread(
     reasons, trail = np.empty(n, np.int32), np.empty(n, np.int32)
     n_false = np.zeros(len(offsets) - 1, np.int32)
     is_spent = np.zeros(2 * n, np.bool_)  # false, and counted in n_false
+    is_open = np.ones(n, np.bool_)  # the inner loop reads this, which stays in cache, not `hop`
     size = 0
     for node in seeds:
-        hop[node >> 1], trail[size] = 0, node
+        hop[node >> 1], is_open[node >> 1], trail[size] = 0, False, node
         size += 1
     for clause in units:
         node = members[offsets[clause]]
-        if limit and hop[node >> 1] == UNREACHED:
-            hop[node >> 1], reasons[node >> 1], trail[size] = 1, clause, node
+        if limit and is_open[node >> 1]:
+            hop[node >> 1], reasons[node >> 1] = 1, clause
+            is_open[node >> 1], trail[size] = False, node
             size += 1
     head = 0
     while head < size < n and hop[trail[head] >> 1] < limit:
@@ -179,8 +181,9 @@ def _spread(
         head += 1
         is_spent[true ^ 1] = True
         for entry in range(starts[true], starts[true + 1]):
-            node, clause = implied[entry], clauses[entry]
+            node = implied[entry]
             if node == WIDE:
+                clause = clauses[entry]
                 n_false[clause] += 1
                 if n_false[clause] != offsets[clause + 1] - offsets[clause] - 1:
                     continue
@@ -188,7 +191,8 @@ def _spread(
                 while is_spent[members[position]]:
                     position += 1
                 node = members[position]
-            if hop[node >> 1] == UNREACHED:
-                hop[node >> 1], reasons[node >> 1], trail[size] = hop[true >> 1] + 1, clause, node
+            if is_open[node >> 1]:
+                hop[node >> 1], reasons[node >> 1] = hop[true >> 1] + 1, clauses[entry]
+                is_open[node >> 1], trail[size] = False, node
                 size += 1
     return hop, reasons, trail[:size]

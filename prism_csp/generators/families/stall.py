@@ -22,20 +22,25 @@ from prism_csp.model.hashing import Word, below, hash_row
 
 
 def plant(setting: Setting, *, cut: float = 0.25) -> Planting:
-    cut = as_share(cut, "cut", closed=True)
+    positions, start, stop = _hidden_order(setting, as_share(cut, "cut", closed=True))
+    signs = setting.coin_flips()
+    is_free = (start <= positions) & (positions < stop)
+    planted = np.where(is_free, setting.coin_flips(), positions >= start) ^ signs
+    return Planting(planted, partial(_forbid, setting.key(), positions, signs))
+
+
+def _hidden_order(setting: Setting, cut: float) -> tuple[Indices, int, int]:
+    """Return each variable's position, and where the free ones start and stop."""
     order, n_free = setting.positions(), 0
     if setting.tuples is not None:
         colours = _colours(setting.tuples, order)
         order = order[np.argsort(colours[order], kind="stable")]
         n_free = int((colours == 0).sum())
-    n_low = round(cut * (setting.n - n_free))
-    order[: n_free + n_low] = np.roll(order[: n_free + n_low], n_low)
+    start = round(cut * (setting.n - n_free))
+    order[: start + n_free] = np.roll(order[: start + n_free], start)
     positions = np.empty(setting.n, np.int64)
     positions[order] = np.arange(setting.n)
-    is_free = (n_low <= positions) & (positions < n_low + n_free)
-    signs = setting.coin_flips()
-    planted = np.where(is_free, setting.coin_flips(), positions >= n_low) ^ signs
-    return Planting(planted, partial(_forbid, setting.key(), positions, signs))
+    return positions, start, start + n_free
 
 
 def _colours(tuples: Indices, shuffled: Indices) -> Indices:

@@ -1,0 +1,55 @@
+"""`prism-csp graph`."""
+
+from typing import Annotated
+
+import typer
+
+from prism_csp.cli.options import InstanceFile, Json, Lenient
+from prism_csp.cli.report import report, table
+from prism_csp.model.errors import InputError
+
+
+def command(
+    instance: InstanceFile,
+    verified: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Fix these values first, given as v lines.")
+    ] = None,
+    out: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write the graph here, as GraphML.")
+    ] = None,
+    condense: Annotated[
+        bool, typer.Option("--condense", help="Write each strong component as one node.")
+    ] = False,
+    lenient: Lenient = False,
+    as_json: Json = False,
+) -> None:
+    """Describe the implication graph, and export it.
+
+    The clause (a or b) gives the edges -a -> b and -b -> a. Wider clauses give edges only once
+    --verified has shortened them. A contradictory variable has both of its values in one strong
+    component, so there is no solution.
+
+    \b
+    Example:
+      prism-csp graph a.cnf --out a.graphml
+    """
+    import prism_csp as pc
+    from prism_csp.formats.files import is_standard_output, require_distinct, require_writable
+    from prism_csp.graphs.components import summarise
+
+    if condense and out is None:
+        raise InputError("--condense changes what --out writes; add --out FILE")
+    if as_json and is_standard_output(out):
+        raise InputError("--json needs standard output for itself; name a file with --out FILE")
+    require_distinct(inputs=[instance, verified], outputs=[out])
+    require_writable(out)
+    constraints = pc.read_dimacs(instance, lenient=lenient)
+    given = () if verified is None else pc.read_samples(verified, constraints.n)
+    if out is not None:
+        build = pc.graphs.condensation if condense else pc.implication_graph
+        pc.graphs.write_graphml(build(constraints, given=given), out)
+    if not is_standard_output(out):
+        counts = summarise(constraints, given)
+        rows = {name.removeprefix("n_").replace("_", " "): size for name, size in counts.items()}
+        fields = {"n": constraints.n, **counts, "out": out}
+        report(fields, table({**rows, "written to": out}), as_json=as_json)

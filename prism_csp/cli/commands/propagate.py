@@ -1,0 +1,123 @@
+"""`prism-csp propagate`."""
+
+from __future__ import annotations
+
+from itertools import islice
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from prism_csp.cli.options import InstanceFile, Json, Lenient, Seed
+from prism_csp.cli.report import report, table
+from prism_csp.model.errors import InputError
+
+if TYPE_CHECKING:
+    from prism_csp.graphs.propagation import Inference, Propagation
+
+_DEFAULT_DRAWS = 100
+_HOPS_SHOWN = 12
+
+
+def command(
+    instance: InstanceFile,
+    verified: Annotated[
+        str | None, typer.Option(metavar="FILE", help="The values to start from, as v lines.")
+    ] = None,
+    planted: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="The true assignment, to compare with and draw from."),
+    ] = None,
+    draws: Annotated[
+        int | None,
+        typer.Option(
+            min=0, help=f"Random values to draw from --planted. Default: {_DEFAULT_DRAWS}."
+        ),
+    ] = None,
+    hops: Annotated[int | None, typer.Option(min=0, help="Stop after this many hops.")] = None,
+    explain: Annotated[
+        int | None,
+        typer.Option(metavar="VARIABLE", min=1, help="Show the clauses that force this variable."),
+    ] = None,
+    seed: Seed = None,
+    lenient: Lenient = False,
+    as_json: Json = False,
+) -> None:
+    """Find the values that follow from a few verified ones, hop by hop.
+
+    It starts from --verified, or else from random values of --planted, or else from the unit
+    clauses alone. Exits with status 1 on a conflict: no solution has the starting values.
+
+    \b
+    Example:
+      prism-csp propagate a.cnf --planted a.sol --draws 20 --seed 0 --explain 7
+    """
+    import prism_csp as pc
+    from prism_csp.formats.files import require_distinct
+    from prism_csp.graphs.nodes import Given
+    from prism_csp.model.seeds import as_seed
+
+    if draws is not None and (planted is None or verified is not None):
+        raise InputError("--draws goes with --planted, and not with --verified")
+    require_distinct(inputs=[instance, verified, planted])
+    constraints = pc.read_dimacs(instance, lenient=lenient)
+    if explain is not None and explain > constraints.n:
+        raise InputError(f"--explain takes a variable from 1 to {constraints.n:,}, got {explain}")
+    truth = None if planted is None else pc.read_assignment(planted, constraints.n)
+    given: Given = () if verified is None else pc.read_samples(verified, constraints.n)
+    seed = as_seed(seed) if verified is None and truth is not None else None
+    if seed is not None and truth is not None:
+        verifier = pc.Verifier.from_assignment(truth, rng=seed)
+        given = verifier.draw(_DEFAULT_DRAWS if draws is None else draws)
+    found = pc.graphs.propagate(constraints, given, hops=hops)
+
+    steps = None if explain is None else _steps_to(found, explain)
+    fields = _findings(found) | {
+        "n_wrong": None if truth is None else int((found.values != truth)[found.reached].sum()),
+        "seed": seed,
+        "explanation": None if steps is None else [step._asdict() for step in steps],
+    }
+    text = _describe(fields)
+    if steps is not None:
+        text += "\n\n" + ("\n".join(map(_in_words, steps)) or f"nothing forces {explain}")
+    report(fields, text, as_json=as_json, ok=not fields["n_conflicts"])
+
+
+def _steps_to(found: Propagation, variable: int) -> list[Inference]:
+    if not found.reached[variable - 1]:
+        return []
+    return found.explain(variable if found.values[variable - 1] else -variable)
+
+
+def _findings(found: Propagation) -> dict[str, Any]:
+    return {
+        "n": len(found.hop),
+        "n_verified": int((found.hop == 0).sum()),
+        "n_reached": int(found.reached.sum()),
+        "coverage": found.coverage,
+        "n_conflicts": len(found.conflicts),
+        "conflict": next(iter(found.conflicts), None),
+        "layers": found.layers,
+    }
+
+
+def _describe(fields: dict[str, Any]) -> str:
+    coverage, conflict = fields["coverage"], fields["conflict"]
+    by_hop = {f"by hop {hop}": f"{share:.1%}" for hop, share in enumerate(coverage)}
+    reached = f"{fields['n_reached']:,} of {fields['n']:,} variables, by hop {len(coverage) - 1:,}"
+    return table(
+        {
+            "verified": fields["n_verified"],
+            **dict(islice(by_hop.items(), 1, 1 + _HOPS_SHOWN)),
+            "reached": reached,
+            "wrong": fields["n_wrong"],
+            "conflicts": fields["n_conflicts"],
+            "first conflict": None if conflict is None else " ".join(map(str, [*conflict, 0])),
+            "seed": None if fields["seed"] is None else str(fields["seed"]),
+        }
+    )
+
+
+def _in_words(step: Inference) -> str:
+    if step.clause is None:
+        return f"hop 0: {step.literal} is verified"
+    return f"hop {step.hop}: {step.literal} by the clause {' '.join(map(str, step.clause))} 0"

@@ -1,0 +1,124 @@
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pytest
+
+import prism_csp as pc
+from prism_csp.graphs import implications
+
+CHAIN = pc.Constraints.from_clauses([[-1, 2], [-2, 3], [-3, 2], [-3, -1, -4]], n=5)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ([0], "from 1 to 5"),
+        ([-6], "got -6"),
+        ([2, -2], "2 and -2 are both given"),
+        ([True, False], "signed literals"),
+        ({1: False}, "signed literals"),
+        ([1.5], "signed literals"),
+        ([10**30], "signed literals"),
+        (3, "signed literals"),
+    ],
+)
+def test_bad_given_values_are_named(given, message):
+    with pytest.raises(pc.InputError, match=message):
+        pc.graphs.propagate(CHAIN, given)
+
+
+@pytest.mark.parametrize(
+    ("literal", "message"), [(0, "start at 1"), (5, "neither"), (4, "-4, not 4"), (6, "from -5")]
+)
+def test_only_a_forced_literal_is_explained(literal, message):
+    with pytest.raises(pc.InputError, match=message):
+        pc.graphs.propagate(CHAIN, [1]).explain(literal)
+
+
+def test_clauses_that_give_no_edge_are_reported():
+    with pytest.warns(pc.PrismWarning, match="no edges"):
+        graph = pc.implication_graph(pc.generate("random", 6, 3, rng=0).constraints)
+    assert graph.graph == {"n_wide": 20, "n_empty": 0}
+    contradiction = pc.Constraints.from_clauses([[]], n=0)
+    assert pc.implication_graph(contradiction).graph["n_empty"] == 1
+    assert list(pc.graphs.propagate(contradiction).conflicts) == [[]]
+    assert len(pc.graphs.condensation(contradiction)) == len(pc.graphs.reach(contradiction).counts)
+
+
+def test_too_large_a_graph_is_refused(monkeypatch):
+    with pytest.raises(pc.LimitError, match="clauses to write out"):
+        pc.implication_graph(pc.generate("random", 10**6, 2, rng=0).constraints)
+    monkeypatch.setattr(implications, "MAX_GRAPH_SIZE", 15)
+    with pytest.raises(pc.LimitError, match="16 nodes and edges"):
+        pc.implication_graph(CHAIN)
+
+
+def test_a_failed_export_keeps_the_old_file(tmp_path):
+    path, graph = tmp_path / "a.graphml", pc.implication_graph(CHAIN)
+    path.write_text("old")
+    graph.nodes[1]["note"] = object()
+    with pytest.raises(pc.InputError, match="cannot be written"):
+        pc.graphs.write_graphml(graph, path)
+    assert path.read_text() == "old"
+
+
+@pytest.fixture
+def files(cli):
+    pc.write_dimacs(CHAIN, "a.cnf")
+    pc.write_assignment([True, True, True, False, True], "a.sol")
+    Path("one.sol").write_text("v 1 0\n")
+    Path("bad.sol").write_text("v 1 4 0\n")
+
+
+@pytest.mark.usefixtures("files")
+class TestCommands:
+    def test_graph_describes_what_it_exports(self, cli):
+        summary = cli("graph", "a.cnf", "--verified", "one.sol", "--out", "g.xml", "--json").json
+        graph = nx.read_graphml("g.xml", node_type=int)
+        assert set(graph.edges) == set(pc.implication_graph(CHAIN, given=[1]).edges)
+        assert (summary["n_literals"], summary["n_edges"]) == (len(graph), len(graph.edges))
+        assert summary["n_components"] == nx.number_strongly_connected_components(graph)
+
+    def test_graph_writes_a_condensation_to_standard_output(self, cli):
+        merged = nx.parse_graphml(cli("graph", "a.cnf", "--condense", "--out", "-").out)
+        assert "2 3" in dict(merged.nodes("members")).values()
+
+    def test_graph_finds_a_contradiction(self, cli):
+        Path("b.cnf").write_text("p cnf 3 2\n1 0\n-1 0\n")
+        assert cli("graph", "b.cnf", "--json").json["n_contradictory_variables"] == 1
+
+    def test_propagate_explains_a_value(self, cli):
+        arguments = ["propagate", "a.cnf", "--verified", "one.sol", "--explain", 4]
+        assert cli(*arguments).out.endswith("hop 3: -4 by the clause -1 -3 -4 0\n")
+        assert cli(*arguments, "--json").json["layers"] == [[1], [2], [3], [-4]]
+        assert "nothing forces 4" in cli(*arguments, "--hops", 2).out
+
+    def test_propagate_draws_from_the_planted_assignment(self, cli):
+        arguments = ["propagate", "a.cnf", "--planted", "a.sol", "--draws", 2, "--json"]
+        first = cli(*arguments).json
+        assert cli(*arguments, "--seed", first["seed"]).json == first
+        assert (first["n_wrong"], first["n_verified"] in (1, 2)) == (0, True)
+
+    def test_a_conflict_is_a_negative_verdict(self, cli):
+        done = cli("propagate", "a.cnf", "--verified", "bad.sol", "--json")
+        assert (done.status, done.json["n_conflicts"]) == (1, 1)
+
+    @pytest.mark.parametrize(
+        ("arguments", "message"),
+        [
+            (["graph", "a.cnf", "--out", "a.cnf"], "is also the input"),
+            (["graph", "a.cnf", "--condense"], "add --out"),
+            (["graph", "a.cnf", "--out", "-", "--json"], "standard output"),
+            (["propagate", "a.cnf", "--draws", 3], "goes with --planted"),
+            (["propagate", "a.cnf", "--explain", 6], "from 1 to 5"),
+        ],
+    )
+    def test_bad_arguments_are_named(self, cli, arguments, message):
+        done = cli(*arguments)
+        assert (done.status, message in done.err) == (2, True)
+
+
+def test_draws_with_repeats_are_accepted():
+    samples = pc.Verifier.from_assignment(np.ones(5, bool), rng=0).draw(50)
+    assert pc.graphs.propagate(CHAIN, samples).layers[0].tolist() == [1, 2, 3, 4, 5]
