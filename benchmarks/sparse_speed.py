@@ -1,0 +1,75 @@
+"""Propagation against networkx, and growth with m. Run: python -m benchmarks.sparse_speed"""
+
+import tracemalloc
+from collections.abc import Callable, Iterator
+
+import networkx as nx
+
+import prism_csp as pc
+from benchmarks.timing import median_seconds, print_table
+from prism_csp.model.constraints import StoredConstraints
+
+
+def against_networkx(family: str, n: int, m: int) -> Iterator[list[str]]:
+    instance = pc.generate(family, n, 2, m=m, rng=0)
+    constraints, clauses = instance.constraints, list(instance.constraints.clauses())
+    samples = pc.Verifier.from_assignment(instance.planted, rng=0).draw(100)
+    layers = pc.graphs.propagate(constraints, samples).layers
+    seeds, graph = layers[0].tolist(), pc.implication_graph(constraints)
+    if list(map(set, nx.bfs_layers(graph, seeds))) != list(map(set, layers)):
+        raise SystemExit("the two traversals disagree")
+
+    def row(task: str, ours: Callable[[], object], theirs: Callable[[], object]) -> list[str]:
+        our_time, their_time = median_seconds(ours), median_seconds(theirs, repeats=3)
+        times = f"{1000 * our_time:.1f}", f"{1000 * their_time:.0f}", f"{their_time / our_time:.0f}"
+        return [f"{family}, n = {n:,}, m = {m:,}", task, *times]
+
+    def build_and_traverse() -> object:
+        edges = (edge for a, b in clauses for edge in ((-a, b), (-b, a)))
+        built = nx.DiGraph()
+        built.add_edges_from(edges)
+        return list(nx.bfs_layers(built, seeds))
+
+    yield row(
+        "traverse",
+        lambda: pc.graphs.propagate(constraints, samples),
+        lambda: list(nx.bfs_layers(graph, seeds)),
+    )
+    yield row(
+        "build and traverse",
+        lambda: pc.graphs.propagate(StoredConstraints(constraints.clauses(), n), samples),
+        build_and_traverse,
+    )
+
+
+def growth(m: int) -> list[str]:
+    instance = pc.generate("alternating", m // 50, 2, m=m, rng=0)
+
+    def recover() -> pc.Recovery:
+        verifier = pc.Verifier.from_assignment(instance.planted, rng=0)
+        return pc.recover(instance.constraints, verifier, 0.1, method="multihop", rng=0)
+
+    seconds = median_seconds(recover, repeats=3)
+    tracemalloc.start()
+    tests = sum(step.event == "test" for step in recover().trace)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return [f"{m:,}", str(tests), f"{seconds:.3f}", f"{1e9 * seconds / m:.0f}", f"{peak / m:.0f}"]
+
+
+def main() -> None:
+    cases = [("alternating", 10_000, 1_000_000), ("random", 100_000, 1_000_000)]
+    print_table(
+        "Hop layers from 100 draws",
+        ["instance", "task", "prism_csp (ms)", "networkx (ms)", "ratio"],
+        (row for case in cases for row in against_networkx(*case)),
+    )
+    print_table(
+        "A whole multihop recovery, alternating, m = 50 n",
+        ["m", "tests", "seconds", "ns a clause", "peak bytes a clause"],
+        map(growth, [10**5, 10**6, 10**7]),
+    )
+
+
+if __name__ == "__main__":
+    main()
