@@ -6,6 +6,10 @@ from collections.abc import Mapping
 
 import typer
 
+from prism_csp.model.display import text_table as table
+
+__all__ = ["report", "table"]
+
 NEGATIVE_VERDICT = 1
 
 
@@ -14,26 +18,6 @@ def report(fields: Mapping[str, object], text: str, *, as_json: bool, ok: bool =
     print(json.dumps(_plain(fields), allow_nan=False) if as_json else text)
     if not ok:
         raise typer.Exit(NEGATIVE_VERDICT)
-
-
-def table(rows: Mapping[str, object]) -> str:
-    """Align labels and values, leaving out the rows whose value is None.
-
-    >>> print(table({"n": 12345, "reason": None, "certified": True}))
-    n          12,345
-    certified  yes
-    """
-    shown = {label: _show(value) for label, value in rows.items() if value is not None}
-    width = max(map(len, shown))
-    return "\n".join(f"{label:<{width}}  {value}" for label, value in shown.items())
-
-
-def _show(value: object) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, int):
-        return f"{value:,}"
-    return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
 def _plain(value: object) -> object:

@@ -14,8 +14,15 @@ from numpy.typing import ArrayLike
 from prism_csp.model.arrays import NO_PATTERN, Indices, Patterns
 from prism_csp.model.checks import as_integer, as_variable_count, as_variables
 from prism_csp.model.clauses import Clauses
+from prism_csp.model.display import html_table
 from prism_csp.model.errors import InputError
-from prism_csp.model.limits import MAX_ARITY, MAX_CLAUSES, MAX_LITERALS, require_at_most
+from prism_csp.model.limits import (
+    MAX_ARITY,
+    MAX_CLAUSES,
+    MAX_LITERALS,
+    describe_size,
+    require_at_most,
+)
 from prism_csp.model.progress import progress
 from prism_csp.model.user_oracle import Forbidden, UserOracle
 
@@ -111,6 +118,16 @@ class Constraints(ABC):
     @abstractmethod
     def _answer(self, tuples: Indices) -> Patterns:
         """`query` without its checks, for callers in the package that build valid rows."""
+
+    def _facts(self) -> dict[str, object]:
+        if isinstance(self, StoredConstraints):
+            held = f"{len(self.clauses()):,} clauses"
+        else:
+            held = f"an oracle on {describe_size(math.comb(self.n, self.r))} tuples"
+        return {**self.metadata, "n": self.n, "r": self.r, "constraints": held}
+
+    def _repr_html_(self) -> str:
+        return html_table("Constraints", self._facts())
 
     @cached_property
     def _batch_rows(self) -> int:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from prism_csp.model.arrays import Bools
+from prism_csp.model.display import html_table
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,3 +80,17 @@ class Recovery:
     seed: int
     seconds: float
     trace: tuple[Step, ...] = field(repr=False)
+
+    def _facts(self) -> dict[str, object]:
+        return {
+            "certified": self.certified,
+            "error bound": f"{self.error_bound:.4f} (eps {self.eps:g}, delta {self.delta:g})",
+            "verified": f"{self.n_verified:,} of {len(self.assignment):,} variables",
+            "queries": self.n_queries,
+            "method": self.method,
+            "guarantee": self.guarantee,
+            "reason": self.reason,
+        }
+
+    def _repr_html_(self) -> str:
+        return html_table("Recovery", self._facts())

@@ -25,7 +25,9 @@ def command(
     method: Annotated[
         str,
         typer.Option(
-            metavar="NAME", help="auto, panel, or the paper's: efficient, basic, pairwise, cover."
+            metavar="NAME",
+            help="auto, panel, multihop, spectral, sat, or the paper's: efficient, basic, "
+            "pairwise, cover.",
         ),
     ] = "auto",
     constants: Annotated[
@@ -36,6 +38,11 @@ def command(
     ] = False,
     max_verified: Annotated[int | None, typer.Option(help="Budget of verified samples.")] = None,
     max_queries: Annotated[int | None, typer.Option(help="Budget of tuples asked about.")] = None,
+    hops: Annotated[int | None, typer.Option(help="Run multihop with this hop limit.")] = None,
+    time_limit: Annotated[
+        float,
+        typer.Option(metavar="SECONDS", help="For the SAT solver; auto gives it a twentieth."),
+    ] = 60,
     out: Annotated[
         str | None, typer.Option(metavar="FILE", help="Write the assignment here, as v lines.")
     ] = None,
@@ -80,6 +87,8 @@ def command(
         assume_promise=assume_promise,
         max_verified=max_verified,
         max_queries=max_queries,
+        hops=hops,
+        time_limit=time_limit,
         rng=seed,
     )
     if out is not None:
@@ -96,16 +105,5 @@ def command(
         "n": constraints.n,
         "error": None if truth is None else float((result.assignment != truth).mean()),
     }
-    rows = {
-        "certified": result.certified,
-        "error bound": f"{result.error_bound:.4f} (eps {eps:g}, delta {delta:g})",
-        "true error": fields["error"],
-        "verified": f"{result.n_verified:,} of {constraints.n:,} variables",
-        "queries": result.n_queries,
-        "method": result.method,
-        "guarantee": result.guarantee,
-        "reason": result.reason,
-        "seed": str(seed),
-        "written to": out,
-    }
+    rows = result._facts() | {"true error": fields["error"], "seed": str(seed), "written to": out}
     report(fields, table(rows), as_json=as_json, ok=result.certified)

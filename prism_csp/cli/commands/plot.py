@@ -1,0 +1,51 @@
+"""`prism-csp plot`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from prism_csp.cli.options import Json
+from prism_csp.cli.report import report
+from prism_csp.model.errors import InputError
+
+_PICTURE_FORMATS = ("png", "pdf", "svg")
+
+
+def command(
+    results: Annotated[str, typer.Argument(metavar="RESULTS", help="A CSV file from `sweep`.")],
+    out: Annotated[str, typer.Option(metavar="FILE", help="The figure: .png, .pdf or .svg.")],
+    style: Annotated[
+        str, typer.Option(metavar="NAME", help="auto, success, scaling, phase or clusters.")
+    ] = "auto",
+    x: Annotated[str | None, typer.Option(metavar="COLUMN", help="The horizontal axis.")] = None,
+    y: Annotated[str | None, typer.Option(metavar="COLUMN", help="The vertical axis.")] = None,
+    by: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN", help="One series a value; repeatable.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Draw a sweep's results, with one panel for each kind of trial.
+
+    \b
+    Examples:
+      prism-csp plot results.csv --out figure.png
+      prism-csp plot results.csv --x n --y n_verified --by family --out verified.pdf
+    """
+    from prism_csp.experiments.sweeps.result import read_results
+    from prism_csp.formats.files import atomic_write, require_distinct, require_writable
+    from prism_csp.plots.overview import overview
+
+    picture_format = Path(out).suffix.lower().removeprefix(".")
+    if picture_format not in _PICTURE_FORMATS:
+        raise InputError(f"--out must end in .png, .pdf or .svg, got {out!r}")
+    require_distinct(inputs=[results], outputs=[out])
+    require_writable(out)
+    rows = read_results(results)
+    figure = overview(rows, style, x, y, by or None)
+    with atomic_write(out) as file:
+        figure.savefig(file, format=picture_format, dpi=150)
+    n_failed = int((rows["status"] != "ok").sum())
+    left_out = f"; {n_failed:,} failed trials are left out" if n_failed else ""
+    fields = {"out": out, "n_trials": len(rows), "n_failed": n_failed}
+    report(fields, f"read {len(rows):,} trials and wrote {out}{left_out}", as_json=as_json)

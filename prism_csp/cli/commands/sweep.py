@@ -1,0 +1,72 @@
+"""`prism-csp sweep`."""
+
+import importlib
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from prism_csp.cli.options import Json
+from prism_csp.cli.report import report, table
+from prism_csp.model.errors import InputError
+
+
+def command(
+    plan: Annotated[str, typer.Argument(metavar="PLAN", help="A TOML file with a [grid] table.")],
+    out: Annotated[str, typer.Option(metavar="FILE", help="The CSV file to start or resume.")],
+    workers: Annotated[int, typer.Option(help="How many local processes to use.")] = 1,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this dask.distributed cluster.")
+    ] = None,
+    function: Annotated[
+        str | None, typer.Option(metavar="MODULE:NAME", help="Import your own trial function.")
+    ] = None,
+    retry_failed: Annotated[
+        bool, typer.Option("--retry-failed", help="Run again the trials recorded as failed.")
+    ] = False,
+    seed: Annotated[int | None, typer.Option(min=0, help="Replaces the plan's seed.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Run a grid of trials, with one CSV row for each.
+
+    Run it again after a kill, or after adding to the plan: only the missing trials are run.
+    Exits with status 1 if a trial failed.
+
+    \b
+    Example:
+      prism-csp sweep notebooks/plans/quick.toml --out results.csv --workers 2
+    """
+    import prism_csp as pc
+    from prism_csp.formats.files import require_distinct
+
+    require_distinct(inputs=[plan], outputs=[out])
+    done = pc.sweep(
+        plan,
+        out,
+        function=None if function is None else _imported(function),
+        workers=workers,
+        scheduler=scheduler,
+        retry_failed=retry_failed,
+        rng=seed,
+    )
+    failures = done.failures["failure"].value_counts().to_dict()
+    fields = {"n_trials": len(done.rows), "n_run": done.n_run, "n_reused": done.n_reused}
+    fields["n_failed"] = len(done.failures)
+    shown = {name.removeprefix("n_"): count for name, count in fields.items()}
+    lines = [table({**shown, "results": out})]
+    lines += [f"{count:,} failed with {message}" for message, count in list(failures.items())[:5]]
+    details = {"failures": failures, "out": out}
+    report({**fields, **details}, "\n".join(lines), as_json=as_json, ok=not failures)
+
+
+def _imported(reference: str) -> Any:
+    """Only this flag names code to run; a plan never does."""
+    module, _, name = reference.partition(":")
+    if not name:
+        raise InputError(f"--function takes MODULE:NAME, such as my_trials:run; got {reference!r}")
+    sys.path.insert(0, str(Path.cwd()))
+    try:
+        return getattr(importlib.import_module(module.removesuffix(".py")), name)
+    except Exception as error:
+        raise InputError(f"cannot import {reference}: {type(error).__name__}: {error}") from None

@@ -1,0 +1,78 @@
+"""The rows of a sweep, as a frame."""
+
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from prism_csp.formats.files import FilePath
+from prism_csp.formats.results import RESERVED_COLUMNS, Row, columns_for, read_rows
+from prism_csp.model.display import html_table
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep:
+    """What `sweep` returns.
+
+    Attributes
+    ----------
+    rows
+        A frame with one row for each trial of the plan, in the plan's order.
+    n_run, n_reused
+        How many trials were run now, and how many were already in the file.
+    """
+
+    rows: pd.DataFrame
+    n_run: int
+    n_reused: int
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """The rows whose trial raised an error; the column `failure` has the message."""
+        return self.rows[self.rows["status"] != "ok"]
+
+    def summary(self) -> pd.DataFrame:
+        """Return the mean of each outcome, for each combination of the parameters that vary."""
+        rows = self.rows[self.rows["status"] == "ok"]
+        skipped = {*RESERVED_COLUMNS, *parameter_names(rows)} - {"seconds"}
+        outcomes = rows.drop(columns=list(skipped)).dropna(axis=1, how="all").convert_dtypes()
+        numeric = outcomes.select_dtypes(["number", "boolean"]).astype(float)
+        keys = [rows[name] for name in varying(rows)] or [rows["kind"]]
+        groups = numeric.groupby(keys, dropna=False, sort=False)
+        return pd.concat([groups.size().rename("trials"), groups.mean()], axis=1)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Sweep: {self.n_run:,} run, {self.n_reused:,} reused, {len(self.failures):,} failed>"
+        )
+
+    def _repr_html_(self) -> str:
+        failures = self.failures["failure"]
+        rows = {
+            "trials": f"{self.n_run:,} run, {self.n_reused:,} reused, {len(failures):,} failed",
+            "varying": ", ".join(varying(self.rows)) or None,
+            "first failure": next(iter(failures), None),
+        }
+        return html_table("Sweep", rows)
+
+
+def read_results(path: FilePath) -> pd.DataFrame:
+    """Return a sweep's file as a frame. It may be read while the sweep is still running."""
+    return as_frame(read_rows(path))
+
+
+def as_frame(rows: Sequence[Row]) -> pd.DataFrame:
+    return pd.DataFrame(list(rows), columns=columns_for(rows))
+
+
+def parameter_names(rows: pd.DataFrame) -> list[str]:
+    stored: Iterable[str] = rows["parameters"].unique() if "parameters" in rows else ()
+    names = {name for text in stored for name in json.loads(text)}
+    return [column for column in rows if column in names]
+
+
+def varying(rows: pd.DataFrame) -> list[str]:
+    """Name the parameters, and the kind, if they take more than one value."""
+    names = ["kind", *parameter_names(rows)]
+    return [name for name in names if name in rows and rows[name].nunique(dropna=False) > 1]

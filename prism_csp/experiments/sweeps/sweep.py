@@ -1,0 +1,118 @@
+"""Running the trials of a plan that a results file does not hold yet."""
+
+import json
+import warnings
+from collections.abc import Generator, Mapping, Sequence
+from contextlib import closing, nullcontext
+from typing import Any
+
+from prism_csp.experiments.sweeps.plan import kinds_with, read_plan, tasks_of
+from prism_csp.experiments.sweeps.result import Sweep, as_frame
+from prism_csp.experiments.sweeps.task import Task, TrialFunction, key_of_row, outcome_of, run_task
+from prism_csp.formats.files import FilePath
+from prism_csp.formats.results import Row
+from prism_csp.formats.results_writer import ResultsWriter
+from prism_csp.model.checks import as_integer
+from prism_csp.model.errors import InputError, PrismWarning
+from prism_csp.model.progress import progress, show_progress
+from prism_csp.model.seeds import RngLike, as_seed
+
+MAX_WORKERS = 1024
+
+
+def sweep(
+    plan: Mapping[str, Any] | FilePath,
+    out: FilePath | None = None,
+    *,
+    function: TrialFunction | None = None,
+    workers: int = 1,
+    scheduler: Any = None,
+    retry_failed: bool = False,
+    rng: RngLike = None,
+) -> Sweep:
+    """Run a grid of trials.
+
+    Parameters
+    ----------
+    plan
+        A TOML file, or a dict of the same shape: `grid`, and optionally `kind`, `trials`, `seed`.
+    out
+        A CSV file. Each row is appended as its trial ends, and rows already there are reused.
+    function
+        Your own trial: it takes the grid's keys and `rng` as keywords, and returns a dict.
+    workers
+        How many local processes to use. With 1, trials run in this process.
+    scheduler
+        The address of a dask.distributed scheduler, or a Client.
+    retry_failed
+        Run again the trials that `out` records as failed.
+    rng
+        Replaces the plan's seed. With neither, the seed is 0, so that a sweep can resume.
+
+    Examples
+    --------
+    >>> done = sweep({"trials": 3, "grid": {"n": 10_000, "r": [2, 3]}}, "results.csv")
+    >>> done.summary()["success"].to_dict()
+    {2: 1.0, 3: 1.0}
+    >>> sweep({"trials": 3, "grid": {"n": 10_000, "r": [2, 3, 4]}}, "results.csv")
+    <Sweep: 3 run, 6 reused, 0 failed>
+    """
+    workers = as_integer(workers, "workers", 1, MAX_WORKERS)
+    if workers > 1 and scheduler is not None:
+        raise InputError("give either workers or a scheduler, not both")
+    contents = plan if isinstance(plan, Mapping) else read_plan(plan)
+    tasks = {t.key: t for t in tasks_of(contents, function, None if rng is None else as_seed(rng))}
+
+    with nullcontext() if out is None else ResultsWriter(out) as file:
+        rows = {key_of_row(row): row for row in file.rows} if file else {}
+        if file and retry_failed:
+            rows = {k: row for k, row in rows.items() if row["status"] == "ok" or k not in tasks}
+            file.replace(list(rows.values()))
+        missing = [task for key, task in tasks.items() if key not in rows]
+        with (
+            progress("sweep", len(missing), "trials") as advance,
+            show_progress(False),
+            closing(_run(missing, workers, scheduler)) as finished,
+        ):
+            for row in finished:
+                rows[key_of_row(row)] = row
+                if file:
+                    file.append(row)
+                advance(1)
+
+    result = Sweep(as_frame([rows[key] for key in tasks]), len(missing), len(tasks) - len(missing))
+    if len(failures := result.failures):
+        first = failures["failure"].iloc[0]
+        message = f"{len(failures):,} of {len(tasks):,} trials failed; the first with {first}"
+        warnings.warn(message, PrismWarning, stacklevel=2)
+    return result
+
+
+def replay(row: Mapping[str, Any], *, function: TrialFunction | None = None) -> dict[str, Any]:
+    """Run one row's trial again and return its outcome. A failure is raised, for debugging.
+
+    >>> row = sweep({"grid": {"n": 10_000}}).rows.iloc[0]
+    >>> replay(row)["n_queries"] == int(row["n_queries"])
+    True
+    """
+    try:
+        kind, parameters = row["kind"], json.loads(row["parameters"])
+        plan_seed, trial = int(row["plan_seed"]), int(row["trial"])
+    except (LookupError, TypeError, ValueError):
+        raise InputError("replay takes one whole row of a sweep, such as rows.iloc[0]") from None
+    if kind not in (kinds := kinds_with(function)):
+        raise InputError(f"this row came from the function {kind}; pass it as `function`")
+    return outcome_of(Task(kind, kinds[kind], parameters, plan_seed, trial))
+
+
+def _run(tasks: Sequence[Task], workers: int, scheduler: Any) -> Generator[Row, None, None]:
+    if tasks and scheduler is not None:
+        from prism_csp.experiments.sweeps.cluster import on_cluster
+
+        yield from on_cluster(tasks, scheduler)
+    elif workers > 1:
+        from prism_csp.experiments.sweeps.local import in_processes
+
+        yield from in_processes(tasks, workers)
+    else:
+        yield from map(run_task, tasks)

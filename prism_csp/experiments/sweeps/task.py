@@ -1,0 +1,105 @@
+"""One trial: what identifies it, its seed, and running it to a row."""
+
+import hashlib
+import json
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from prism_csp import __version__
+from prism_csp.formats.results import FORMAT_VERSION, RESERVED_COLUMNS, Cell, Row, encode_cell
+from prism_csp.model.errors import InputError
+
+TrialFunction: TypeAlias = Callable[..., Mapping[str, Any]]
+
+_SEED_BITS = 36
+"""Eleven digits: a spreadsheet saves longer numbers rounded."""
+
+
+@dataclass(frozen=True)
+class Task:
+    kind: str
+    function: TrialFunction
+    parameters: Mapping[str, Any]
+    plan_seed: int
+    trial: int
+
+    @property
+    def key(self) -> str:
+        return _key(self.kind, self.parameters, self.plan_seed, self.trial)
+
+    @property
+    def seed(self) -> int:
+        """Depends on nothing else in the plan, so a plan can grow without changing its rows."""
+        digest = hashlib.sha256(self.key.encode()).digest()
+        return int.from_bytes(digest[:8], "big") >> (64 - _SEED_BITS)
+
+    def row(self, outcome: Row, seconds: float, failure: str | None = None) -> Row:
+        shown = {name: _as_cell(value) for name, value in self.parameters.items()}
+        return {
+            "format": FORMAT_VERSION,
+            "kind": self.kind,
+            "plan_seed": self.plan_seed,
+            "trial": self.trial,
+            "seed": self.seed,
+            "status": "failed" if failure else "ok",
+            **shown,
+            **outcome,
+            "failure": failure,
+            "parameters": json.dumps(dict(self.parameters), sort_keys=True),
+            "version": __version__,
+            "seconds": round(seconds, 6),
+        }
+
+
+def run_task(task: Task) -> Row:
+    """Run a trial. An exception becomes a failed row, so that one trial cannot end a sweep."""
+    started = time.perf_counter()
+    try:
+        outcome, failure = outcome_of(task), None
+    except (Exception, SystemExit) as error:
+        outcome, failure = {}, f"{type(error).__name__}: {error}"[:2000]
+    return task.row(outcome, time.perf_counter() - started, failure)
+
+
+def outcome_of(task: Task) -> Row:
+    # A fresh copy, in case the function edits a list or table that other trials share.
+    outcome = task.function(**json.loads(json.dumps(dict(task.parameters))), rng=task.seed)
+    if not isinstance(outcome, Mapping):
+        raise InputError(f"a trial must return a dict, got {type(outcome).__name__}")
+    for name in outcome:
+        if not isinstance(name, str) or not name or name in {*RESERVED_COLUMNS, *task.parameters}:
+            raise InputError(f"an outcome cannot be called {name!r}; choose another name")
+    cells = {name: _as_cell(value) for name, value in outcome.items()}
+    for cell in cells.values():
+        encode_cell(cell)  # what cannot be written must fail here, as this trial's failure
+    return cells
+
+
+def key_of_row(row: Mapping[str, Any]) -> str:
+    return _key(row["kind"], json.loads(row["parameters"]), row["plan_seed"], row["trial"])
+
+
+def as_plain(value: object) -> Any:
+    """The `default` of `json.dumps`, for NumPy's values."""
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    raise InputError(f"{type(value).__name__} is not a number, text, list or table")
+
+
+def _as_cell(value: object) -> Cell:
+    plain = json.loads(json.dumps(value, default=as_plain))
+    return json.dumps(plain, sort_keys=True) if isinstance(plain, list | dict) else plain
+
+
+def _key(kind: str, parameters: Mapping[str, Any], plan_seed: int, trial: int) -> str:
+    """Part of the results format: changing it changes every seed. 1e4 and 10000 are one value."""
+
+    def whole_if_it_is(text: str) -> float:
+        return int(float(text)) if float(text).is_integer() else float(text)
+
+    same = json.loads(json.dumps(dict(parameters)), parse_float=whole_if_it_is)
+    return json.dumps([kind, same, int(plan_seed), int(trial)], sort_keys=True)

@@ -1,0 +1,147 @@
+"""The format of a sweep's results: CSV, one line a trial, with typed cells.
+
+No cell holds a line break and `seconds` comes last, so a line that was cut short is recognised by
+its missing cells.
+"""
+
+import csv
+import io
+import json
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TypeAlias
+
+from prism_csp.formats.input_stream import input_name, read_blocks
+from prism_csp.formats.paths import FilePath
+from prism_csp.model.errors import FormatError
+from prism_csp.model.limits import require_at_most
+
+Cell: TypeAlias = bool | int | float | str | None
+Row: TypeAlias = dict[str, Cell]
+
+FORMAT_VERSION = 1
+MAX_ROWS = 5_000_000
+MAX_CELL_CHARACTERS = 100_000
+
+_FIRST_COLUMNS = ("format", "kind", "plan_seed", "trial", "seed", "status")
+_LAST_COLUMNS = ("failure", "parameters", "version", "seconds")
+RESERVED_COLUMNS = _FIRST_COLUMNS + _LAST_COLUMNS
+
+_INTEGER = re.compile(r"[+-]?[0-9]{1,4000}")
+_DECIMAL = re.compile(r"[+-]?(([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?|inf|nan)")
+_ESCAPES = {"\\": "\\\\", "\n": "\\n", "\r": "\\r", "\0": "\\0"}
+_UNESCAPES = {escape: character for character, escape in _ESCAPES.items()}
+
+
+def encode_cell(value: Cell) -> str:
+    """Text gets a leading apostrophe if it could be taken for a formula or for another type.
+
+    Only such text uses backslash escapes.
+
+    >>> [encode_cell(value) for value in (None, True, -1.5, "random", "=1+1", "007")]
+    ['', 'True', '-1.5', 'random', "'=1+1", "'007"]
+    """
+    if not isinstance(value, str):
+        return "" if value is None else repr(value)
+    require_at_most(len(value), MAX_CELL_CHARACTERS // 2, "characters in one cell")
+    text = value.encode(errors="replace").decode()
+    if text.isprintable() and not text.startswith(tuple("=+-@")) and decode_cell(text) == text:
+        return text
+    return "'" + text.translate(str.maketrans(_ESCAPES))
+
+
+def decode_cell(text: str) -> Cell:
+    if text.startswith("'"):
+        return _unescaped(text[1:])
+    if not (bare := text.strip()):
+        return None
+    if bare.lower() in ("true", "false"):
+        return bare.lower() == "true"
+    if _INTEGER.fullmatch(bare):
+        return int(bare)
+    return float(bare) if _DECIMAL.fullmatch(bare) else bare
+
+
+def encode_line(cells: Iterable[Cell]) -> bytes:
+    line = io.StringIO()
+    csv.writer(line, lineterminator="\n").writerow(map(encode_cell, cells))
+    return line.getvalue().encode()
+
+
+def columns_for(rows: Iterable[Row]) -> list[str]:
+    names = dict.fromkeys(name for row in rows for name in row if name not in RESERVED_COLUMNS)
+    return [*_FIRST_COLUMNS, *names, *_LAST_COLUMNS]
+
+
+def read_rows(path: FilePath) -> list[Row]:
+    """Read every whole row. Only the last line may be torn, and it is then left out."""
+    name, lines = input_name(path), _lines(path)
+    number, first = next(lines, (1, ""))
+    delimiter = max(",;\t", key=first.count)
+    header = [str(decode_cell(cell)) for cell in _split(first, delimiter) or ()]
+    if missing := [column for column in RESERVED_COLUMNS if column not in header]:
+        start = ",".join(_FIRST_COLUMNS)
+        if (start.startswith(first) or first.startswith(start)) and not any(lines):
+            return []
+        raise FormatError(f"{name}, line {number}: not a sweep's results: no column {missing[0]!r}")
+
+    rows: list[Row] = []
+    torn = None
+    for number, line in lines:
+        if torn:
+            raise FormatError(
+                f"{name}, line {torn}: expected {len(header)} cells; mend or delete it"
+            )
+        cells = _split(line, delimiter) or []
+        row = dict(zip(header, map(decode_cell, cells), strict=False))
+        if len(cells) != len(header) or row["seconds"] is None:
+            torn = number
+        else:
+            rows.append(_checked(row, f"{name}, line {number}"))
+            require_at_most(len(rows), MAX_ROWS, f"rows in {name}")
+    return rows
+
+
+def _lines(path: FilePath) -> Iterator[tuple[int, str]]:
+    for block in read_blocks(path):
+        for number, line in enumerate(block.text.split(b"\n"), block.first_line):
+            if line.strip(b' \t,;"'):
+                try:
+                    yield number, line.decode()
+                except UnicodeDecodeError:  # saved by a spreadsheet, or torn inside a character
+                    yield number, line.decode("cp1252", "replace")
+
+
+def _split(line: str, delimiter: str) -> Sequence[str] | None:
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, strict=True, skipinitialspace=True))
+    except csv.Error:
+        return None
+    if delimiter == ";":  # spreadsheets that separate by semicolons write decimal commas
+        return [re.sub(r"^(-?\d+),(\d+([eE][+-]?\d+)?)$", r"\1.\2", cell) for cell in cells]
+    return cells
+
+
+def _checked(row: Row, place: str) -> Row:
+    if row["format"] != FORMAT_VERSION:
+        raise FormatError(
+            f"{place}: this release reads results of format {FORMAT_VERSION}, not {row['format']!r}"
+        )
+    try:
+        is_table = isinstance(json.loads(str(row["parameters"])), dict)
+    except (ValueError, RecursionError):
+        is_table = False
+    sound = {
+        "parameters": is_table,
+        "plan_seed": type(row["plan_seed"]) is int,
+        "trial": type(row["trial"]) is int,
+        "status": row["status"] in ("ok", "failed"),
+    }
+    for column, is_sound in sound.items():
+        if not is_sound:
+            raise FormatError(f"{place}: the column {column!r} is damaged: {row[column]!r:.80}")
+    return row
+
+
+def _unescaped(text: str) -> str:
+    return re.sub(r"\\[\\nr0]", lambda match: _UNESCAPES[match[0]], text)

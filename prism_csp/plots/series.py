@@ -1,0 +1,139 @@
+"""Preparing a sweep's rows for a figure: checked columns, series and axis scales."""
+
+import os
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from prism_csp.experiments.sweeps.result import Sweep, read_results, varying
+from prism_csp.model.errors import InputError
+from prism_csp.plots.style import literal
+
+Results: TypeAlias = Sweep | pd.DataFrame | str | os.PathLike[str]
+Columns: TypeAlias = str | Sequence[str] | None
+
+MAX_SERIES = 14
+LABELS = {
+    "alpha": "share of good reviewers, α",
+    "eps": "accuracy ε",
+    "error": "share of variables wrong",
+    "m": "constrained tuples, m",
+    "n": "variables, n",
+    "n_queries": "queries",
+    "n_reviewers": "reviewers used",
+    "n_verified": "verified variables",
+    "p": "noise of good reviewers, p",
+    "r": "tuple size, r",
+    "reached": "share of variables reached",
+}
+
+
+def label(column: str) -> str:
+    return LABELS.get(column, literal(column))
+
+
+def finished_rows(results: Results, *columns: str, numeric: Sequence[str] = ()) -> pd.DataFrame:
+    """Return the rows that have a value in each of the columns. Failed trials have no outcomes."""
+    if isinstance(results, Sweep):
+        results = results.rows
+    rows = results if isinstance(results, pd.DataFrame) else read_results(results)
+    for column in (*columns, *numeric):
+        if column not in rows:
+            raise InputError(f"no column {column!r} in the results: {', '.join(map(str, rows))}")
+    if "status" in rows:
+        rows = rows[rows["status"] == "ok"]
+    rows = rows.dropna(subset=list(numeric)).copy()
+    if rows.empty:
+        raise InputError("the results hold no finished trial to draw")
+    for column in numeric:
+        try:
+            rows[column] = rows[column].astype(float)
+        except (TypeError, ValueError, OverflowError):
+            raise InputError(f"the column {column!r} must hold numbers") from None
+    return rows
+
+
+def as_columns(by: Columns) -> list[str]:
+    return [by] if isinstance(by, str) else list(by or ())
+
+
+def split(rows: pd.DataFrame, by: Columns, used: Sequence[str]) -> tuple[list[str], str]:
+    """Choose the columns that tell series apart, and say which varying parameters are pooled."""
+    others = [name for name in varying(rows) if name not in used]
+    chosen = others[:] if by is None else as_columns(by)
+    while chosen and len(rows.drop_duplicates(chosen)) > MAX_SERIES:
+        if by is not None:
+            raise InputError(f"{', '.join(chosen)} would make more than {MAX_SERIES} series")
+        chosen.pop()
+    keys = [*used, *chosen]
+    pooled = [
+        name
+        for name in others
+        if name not in chosen
+        and len(rows.drop_duplicates([*keys, name])) > len(rows.drop_duplicates(keys))
+    ]
+    return chosen, f"pooled over {literal(', '.join(pooled))}" if pooled else ""
+
+
+def each_series(rows: pd.DataFrame, by: list[str]) -> Iterator[tuple[str, pd.DataFrame]]:
+    if not by:
+        yield "", rows
+        return
+    for values, part in rows.groupby(by, dropna=False, sort=False):
+        yield literal(", ".join(map(show, values))), part
+
+
+def show(value: Any) -> str:
+    if isinstance(value, str | bool | np.bool_):
+        return str(value)
+    if pd.isna(value):
+        return "none"
+    return f"{value:,.0f}" if float(value).is_integer() else f"{value:.3g}"
+
+
+def is_numeric(values: pd.Series) -> bool:
+    return bool(values.dtype.kind in "iuf" and np.isfinite(values).all())
+
+
+def positions(ax: Axes, values: pd.Series) -> pd.Series:
+    """Scale the x axis to suit a column, and return each row's place along it."""
+    if is_numeric(values):
+        if values.min() > 0 and values.max() >= 20 * values.min():
+            ax.set_xscale("log")
+        elif (values % 1 == 0).all():
+            ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        return values
+    places, names = pd.factorize(values, use_na_sentinel=False)
+    labels = [literal(show(name)) for name in names]
+    ax.set_xticks(range(len(names)), labels, rotation=30, ha="right")
+    return pd.Series(places, values.index)
+
+
+def log_y(ax: Axes) -> None:
+    """Use a log scale whose labels read 2, 5, 10 rather than as powers."""
+    ax.set_yscale("log")
+    low, high = ax.get_ylim()
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: show(value)))
+    ax.yaxis.set_minor_formatter(NullFormatter())
+
+
+def plain_log_ticks(axis: Axis, ticks: Sequence[float]) -> None:
+    axis.set_ticks(ticks)
+    axis.set_major_formatter(FuncFormatter(lambda value, _: show(value)))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def finish(ax: Axes, x: str, y_label: str, by: list[str], note: str) -> Axes:
+    ax.set(xlabel=label(x), ylabel=y_label)
+    if note:
+        ax.set_title(note, loc="right", fontsize="small")
+    if ax.get_legend_handles_labels()[0]:
+        title = literal(", ".join(by)) or None
+        ax.legend(title=title, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    return ax

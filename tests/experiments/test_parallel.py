@@ -1,0 +1,127 @@
+import os
+import signal
+import socket
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+from trial_functions import fragile, slow_draw
+
+import prism_csp as pc
+from prism_csp.experiments.sweeps import cluster
+
+MIXED = {
+    "trials": 2,
+    "grid": [
+        {"kind": "recovery", "n": 40_000, "r": [2, 3]},
+        {"kind": "clusters", "family": "alternating", "n": 30, "eps": 0.1},
+        {"kind": "propagation", "n": 500, "m": 2000},
+    ],
+}
+SLOW = {"trials": 20, "grid": {"x": [1, 2, 3, 4, 5]}}
+
+
+def timeless(rows):
+    return (
+        rows.drop(columns="seconds").sort_values("seed").reset_index(drop=True).sort_index(axis=1)
+    )
+
+
+def wait_for_rows(path, count):
+    deadline = time.monotonic() + 120
+    while not path.exists() or len(path.read_bytes().splitlines()) <= count:
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+@pytest.fixture
+def client():
+    distributed = pytest.importorskip("distributed")
+    local = distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    )
+    with local, distributed.Client(local) as connected:
+        yield connected
+
+
+def test_one_process_local_workers_and_a_cluster_give_the_same_rows(client):
+    expected = timeless(pc.sweep(MIXED).rows)
+    assert (expected["status"] == "ok").all()
+    for where in ({"workers": 2}, {"scheduler": client}, {"scheduler": client.scheduler.address}):
+        assert timeless(pc.sweep(MIXED, **where).rows).equals(expected)
+
+
+def test_a_cluster_worker_killed_mid_run_loses_nothing(client, tmp_path):
+    out, victim = tmp_path / "results.csv", next(iter(client.run(os.getpid).values()))
+    rows_at_kill = []
+
+    def kill():
+        wait_for_rows(out, 10)
+        os.kill(victim, signal.SIGKILL)
+        rows_at_kill.append(len(pc.read_results(out)))
+
+    killer = threading.Thread(target=kill)
+    killer.start()
+    pc.sweep(SLOW, out, function=slow_draw, scheduler=client)
+    killer.join()
+    assert rows_at_kill[0] < 100
+    assert timeless(pc.read_results(out)).equals(timeless(pc.sweep(SLOW, function=slow_draw).rows))
+
+
+def test_a_module_that_the_workers_lack_is_named(client, tmp_path, monkeypatch):
+    (tmp_path / "only_here.py").write_text("def trial(*, rng):\n    return {}\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(pc.PrismError, match="No module named 'only_here'"):
+        pc.sweep({"grid": {}}, function=__import__("only_here").trial, scheduler=client)
+
+
+def test_a_scheduler_that_is_not_there_is_named(monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.3)
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        with pytest.raises(pc.InputError, match="cannot reach a scheduler at tcp://127"):
+            pc.sweep(
+                SLOW, function=slow_draw, scheduler=f"tcp://127.0.0.1:{unused.getsockname()[1]}"
+            )
+
+
+def test_a_trial_that_kills_its_process_fails_alone():
+    with pytest.warns(pc.PrismWarning, match="1 of 3 trials failed"):
+        rows = pc.sweep({"grid": {"x": [1, 2, 3]}}, function=fragile, workers=2).rows
+    assert rows["status"].tolist() == ["ok", "failed", "ok"]
+
+
+def test_a_function_defined_on_the_spot_reaches_the_workers():
+    def whoami(*, rng):
+        return {"pid": os.getpid()}
+
+    assert os.getpid() not in set(pc.sweep({"grid": {}}, function=whoami, workers=2).rows["pid"])
+
+
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+def test_a_stopped_command_leaves_no_workers_and_resumes(tmp_path, stop):
+    plan, out = tmp_path / "plan.toml", tmp_path / "results.csv"
+    plan.write_text("trials = 20\n[grid]\nx = [1, 2, 3, 4, 5]")
+    command = [sys.executable, "-m", "prism_csp", "sweep", plan, "--out", out, "--workers", "2"]
+    command += ["--function", "trial_functions:slow_draw"]
+    with subprocess.Popen(
+        command,
+        cwd=Path(__file__).parent,
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        wait_for_rows(out, 10)
+        children = psutil.Process(process.pid).children()
+        process.send_signal(stop)
+        # The pipe closes only once every worker, which holds it too, has gone.
+        assert b"Traceback" not in process.communicate(timeout=60)[1]
+    assert len(children) >= 2
+    done = pc.sweep(plan, out, function=slow_draw)
+    assert done.n_reused >= 10
+    assert done.n_run > 0
+    assert sorted(pc.read_results(out)["seed"]) == sorted(set(done.rows["seed"]))

@@ -1,0 +1,204 @@
+import math
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import prism_csp as pc
+from prism_csp.formats.results import read_rows
+from prism_csp.formats.results_writer import ResultsWriter
+
+HERE = Path(__file__).parent
+PLAN = {"trials": 2, "seed": 5, "grid": {"x": [1, 2, 3], "name": 'né, "so"'}}
+
+
+def draw(*, x, name="", scale=1.0, rng):
+    return {"value": scale * x * np.random.default_rng(rng).random()}
+
+
+def timeless(rows):
+    return (
+        rows.drop(columns="seconds").sort_values("seed").reset_index(drop=True).sort_index(axis=1)
+    )
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "results.csv"
+
+
+def test_the_file_holds_the_same_rows_as_the_result_and_any_row_replays(out):
+    done = pc.sweep(PLAN, out, function=draw)
+    pd.testing.assert_frame_equal(pc.read_results(out), done.rows)
+    assert done.rows["seed"].nunique() == 6
+    for _, row in pd.read_csv(out).iterrows():
+        assert pc.replay(row, function=draw)["value"] == pytest.approx(row["value"])
+
+
+def test_a_file_cut_at_any_byte_resumes_with_nothing_lost_or_doubled(out):
+    plan = PLAN | {"trials": 1}
+    whole = pc.sweep(plan, out, function=draw).rows
+    contents = out.read_bytes()
+    line_ends = [place for place, byte in enumerate(contents) if byte == ord("\n")]
+    for cut in [*range(0, line_ends[1], 7), *range(line_ends[-2], len(contents))]:
+        out.write_bytes(contents[:cut])
+        done = pc.sweep(plan, out, function=draw)
+        assert done.n_reused >= sum(end <= cut for end in line_ends[1:])
+        assert timeless(pc.read_results(out)).equals(timeless(whole))
+
+
+def test_a_grown_plan_reuses_its_rows_and_may_gain_columns(out):
+    def anything(*, rng, **parameters):
+        return {f"from_{name}": rng for name in parameters}
+
+    first = pc.sweep({"grid": {"a": [10_000, 2]}}, out, function=anything)
+    grown = {"trials": 2, "grid": [{"a": [3, 2, 1e4]}, {"b": 1, "trials": 1}]}
+    second = pc.sweep(grown, out, function=anything)
+    assert (second.n_reused, second.n_run) == (2, 5)
+    stored = pc.read_results(out)
+    assert stored["seed"][:2].tolist() == first.rows["seed"].tolist()
+    assert stored["from_b"].count() == 1
+    assert len(pc.sweep({"grid": {"a": 2}}, out, function=anything).rows) == 1
+    assert len(pc.read_results(out)) == 7
+
+
+def test_spelling_out_a_default_keeps_the_row_and_a_new_seed_does_not(out):
+    pc.sweep({"grid": {"x": 1}}, out, function=draw)
+    assert pc.sweep({"grid": {"scale": [1, 2], "x": 1}}, out, function=draw).n_reused == 1
+    assert pc.sweep({"grid": {"x": 1}}, out, function=draw, rng=1).n_reused == 0
+
+
+def test_a_second_writer_is_refused_under_any_name(out):
+    link = out.with_name("link.csv")
+    link.symlink_to(out)
+    with ResultsWriter(out), pytest.raises(pc.FormatError, match="another sweep is writing"):
+        pc.sweep(PLAN, link, function=draw)
+    assert pc.sweep(PLAN, link, function=draw).n_run == 6
+
+
+def test_a_failing_trial_is_recorded_shown_and_can_be_retried(out):
+    broken = {2}
+
+    def flaky(*, x, rng):
+        if x in broken:
+            raise ValueError("<b>two\nlines</b>")
+        return {"value": x}
+
+    plan = {"grid": {"x": [1, 2, 3]}}
+    for n_run in (3, 0):
+        with pytest.warns(pc.PrismWarning, match="1 of 3 trials failed; the first with ValueError"):
+            done = pc.sweep(plan, out, function=flaky)
+        assert done.n_run == n_run
+        assert done.failures["failure"].tolist() == ["ValueError: <b>two\nlines</b>"]
+    assert "&lt;b&gt;two" in done._repr_html_()
+    broken.clear()
+    assert pc.sweep(plan, out, function=flaky, retry_failed=True).n_run == 1
+    assert sorted(pc.read_results(out)["value"]) == [1, 2, 3]
+
+
+@pytest.mark.parametrize("outcome", [3, {"seed": 1}, {"x": 1}, {"a": object()}, {"a": "z" * 10**6}])
+def test_an_outcome_that_cannot_be_stored_fails_only_its_trial(outcome):
+    def odd(*, x, rng):
+        return outcome if x else {"fine": True}
+
+    with pytest.warns(pc.PrismWarning, match="1 of 2 trials failed"):
+        assert pc.sweep({"grid": {"x": [0, 1]}}, function=odd).rows["fine"][0]
+
+
+cells = st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False) | st.text()
+
+
+@given(st.lists(cells | st.sampled_from(["007", "NA", "true", "=A1", " x ", "'", "1e5", "a\\n"])))
+def test_any_cell_comes_back_as_it_was_and_none_is_a_formula(tmp_path_factory, values):
+    def echo(*, rng):
+        return {f"c{index}": value for index, value in enumerate(values)}
+
+    out = tmp_path_factory.mktemp("cells") / "results.csv"
+    pc.sweep({"grid": {}}, out, function=echo)
+    (row,) = read_rows(out)
+    raw = pd.read_csv(out, dtype=str, keep_default_na=False).iloc[0]
+    for index, value in enumerate(values):
+        assert (row[f"c{index}"], type(row[f"c{index}"])) == (value, type(value))
+        assert not (isinstance(value, str) and raw[f"c{index}"].lstrip().startswith(tuple("=+-@")))
+
+
+@pytest.mark.parametrize(
+    "saved_as",
+    [
+        {"encoding": "utf-8-sig", "lineterminator": "\r\n"},
+        {"encoding": "utf-16", "sep": "\t"},
+        {"encoding": "cp1252", "sep": ";", "decimal": ","},
+    ],
+)
+def test_a_file_saved_again_by_a_spreadsheet_resumes(out, saved_as):
+    before = pc.sweep(PLAN, out, function=draw).rows
+    before.to_csv(out, index=False, **saved_as)
+    assert pc.sweep(PLAN, out, function=draw).n_run == 0
+    pd.testing.assert_frame_equal(pc.read_results(out), before)
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda text: "my,own\n1,2\n", "line 1: not a sweep's results"),
+        (
+            lambda text: text.replace("\n1,", "\n2,"),
+            "line 2: this release reads results of format 1",
+        ),
+        (lambda text: text.replace(",ok,", ",ok\n", 1), "line 2: expected"),
+        (lambda text: text.replace('"{', '"[', 1), "line 2: the column 'parameters' is damaged"),
+    ],
+)
+def test_a_file_that_is_not_sound_is_refused_and_left_alone(out, damage, message):
+    pc.sweep(PLAN, out, function=draw)
+    out.write_text(damaged := damage(out.read_text()))
+    with pytest.raises(pc.FormatError, match=message):
+        pc.sweep(PLAN, out, function=draw)
+    assert out.read_text() == damaged
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("trails = 3\n[grid]\nn = 9", "unknown key in the plan: 'trails'; did you mean 'trials'"),
+        ("[grid]\nn = 9\nepss = 0.1", "'epss'; did you mean 'eps'"),
+        ("[grid]\nn = 9\nalpha = 0.1", "unknown key in a grid of recovery trials: 'alpha'"),
+        ("[grid]\nn = 9\nfamily = 'decoy'", "unknown family: 'decoy'; did you mean 'decoys'"),
+        ("[grid]\nn = 9\nkind = 'os:system'", "unknown kind of trial"),
+        ("[grid]\nr = 2", "needs the key 'n'"),
+        ("[grid]\nn = []", "lists no values"),
+        ("[grid]\nn = 9\nseed = 1", "'seed' cannot be a key in a grid"),
+        ("[grid]\nn = 2026-01-01", "a value of 'n' cannot be stored"),
+        ("trials = 1e9\n[grid]\nn = 9", "past the limit"),
+        ("format = 2\n[grid]\nn = 9", "plans of format 1"),
+        ("", "needs a \\[grid\\]"),
+        ("n = = 1", "not valid TOML.*line 1"),
+    ],
+)
+def test_a_faulty_plan_is_named_before_anything_is_written(tmp_path, out, text, message):
+    (tmp_path / "plan.toml").write_text(text)
+    with pytest.raises(pc.PrismError, match=message):
+        pc.sweep(tmp_path / "plan.toml", out)
+    assert not out.exists()
+
+
+def test_results_of_format_1_open_whole_and_resume(out):
+    out.write_bytes((HERE / "released" / "results-1.csv").read_bytes())
+    done = pc.sweep(HERE / "released" / "plan-1.toml", out)
+    assert (done.n_reused, done.n_run) == (4, 0)
+    rows = done.rows.set_index("kind")
+    assert rows["success"][["recovery", "reviews"]].all()
+    assert rows["upper"]["clusters"] == math.ceil(31 / 4)
+    fresh = pc.sweep(HERE / "released" / "plan-1.toml").rows
+    assert fresh["seed"].tolist() == done.rows["seed"].tolist()
+    assert fresh["reached"].iloc[-1] == rows["reached"]["propagation"]
+
+
+def test_the_summary_averages_outcomes_over_trials():
+    done = pc.sweep(PLAN, function=draw)
+    summary = done.summary()
+    assert summary["trials"].to_dict() == {1: 2, 2: 2, 3: 2}
+    assert summary["value"][3] == pytest.approx(done.rows["value"][4:].mean())

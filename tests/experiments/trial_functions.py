@@ -1,0 +1,17 @@
+"""Trial functions that worker processes can import."""
+
+import os
+import time
+
+import numpy as np
+
+
+def slow_draw(*, x, pause=0.02, rng):
+    time.sleep(pause)
+    return {"value": x + np.random.default_rng(rng).random()}
+
+
+def fragile(*, x, rng):
+    if x == 2:
+        os._exit(1)
+    return {"value": x}

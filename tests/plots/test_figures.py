@@ -1,0 +1,100 @@
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+from scipy import stats
+
+import prism_csp as pc
+
+
+@pytest.fixture
+def ax():
+    axes = Figure().subplots()
+    yield axes
+    axes.figure.savefig(io.BytesIO(), format="png")
+
+
+def toy(*, r, alpha, p=0.0, name="a", rng):
+    return {"success": alpha > 2.0**-r, "cost": 10.0**r}
+
+
+@pytest.fixture(scope="module")
+def swept():
+    return pc.sweep({"trials": 4, "grid": {"r": [2, 3, 4], "alpha": [0.1, 0.2]}}, function=toy)
+
+
+def test_success_rates_carry_exact_binomial_intervals(ax):
+    rows = pd.DataFrame({"n": [5] * 10, "success": [True] * 7 + [False] * 3})
+    assert pc.plots.success_rate(rows, "n", ax=ax) is ax
+    points, _, (bars,) = ax.containers[0]
+    assert points.get_xydata().tolist() == [[5, 0.7]]
+    expected = stats.beta.ppf(0.025, 7, 4), stats.beta.ppf(0.975, 8, 3)
+    assert bars.get_segments()[0][:, 1] == pytest.approx(expected)
+    assert ax.get_xlabel() == "variables, n"
+
+
+def test_other_varying_parameters_become_series_or_are_named_as_pooled(swept, ax):
+    pc.plots.success_rate(swept, "r", ax=ax)
+    assert [series[0].get_ydata().tolist() for series in ax.containers] == [[0, 0, 1], [0, 1, 1]]
+    pc.plots.scaling(swept, "r", "cost", by=[], ax=ax)
+    assert ax.containers[-1][0].get_ydata().tolist() == [100, 1000, 10_000]
+    assert ax.get_title("right") == "pooled over alpha"
+
+
+def test_a_phase_diagram_of_alpha_draws_the_threshold(swept, ax):
+    pc.plots.phase_diagram(swept, ax=ax)
+    assert ax.lines[0].get_xydata().tolist() == [[2, 1 / 4], [3, 1 / 8], [4, 1 / 16]]
+    assert ax.collections[0].get_array().tolist() == [0, 0, 0, 1, 1, 1]
+
+
+def test_users_text_is_not_read_as_mathematics(ax):
+    names = [r"$\nosuchcommand$", "_hidden"]
+    rows = pc.sweep({"grid": {"r": 2, "alpha": [0.1, 0.5], "name": names}}, function=toy)
+    pc.plots.success_rate(rows, "alpha", ax=ax)
+    assert len(ax.get_legend().get_texts()) == 2
+    pc.plots.success_rate(rows, "name", ax=ax)
+
+
+def test_a_trace_falls_to_half_of_eps(ax):
+    instance = pc.generate("random", 20_000, 3, rng=0)
+    verifier = pc.Verifier.from_assignment(instance.planted, rng=0)
+    result = pc.recover(instance.constraints, verifier, eps=0.1, method="efficient", rng=0)
+    left = pc.plots.trace(result, ax=ax).lines[0].get_ydata()
+    assert left[1] == pytest.approx(6 / 7, abs=0.02)
+    assert left[-1] < 0.05 <= left[-2]
+
+
+def test_cluster_figures_of_a_chain(ax):
+    chain = pc.generate("alternating", 40, 2, rng=0).constraints
+    profile = pc.cluster_profile(chain, eps=[0.05, 0.1, 0.25])
+    pc.plots.cluster_brackets(profile, haussler=2, ax=ax)
+    assert ax.containers[0][0].get_ydata().tolist() == [14, 9, 4]
+    drawn = pc.plots.solution_map(profile[2], ax=Figure().subplots()).collections
+    assert [len(cluster.get_offsets()) for cluster in drawn] == profile[2].sizes.tolist()
+
+
+@pytest.mark.parametrize(
+    ("draw", "message"),
+    [
+        (lambda rows: pc.plots.success_rate(rows, "rr"), "no column 'rr'"),
+        (lambda rows: pc.plots.success_rate(rows, "r", outcome="cost"), "true or false"),
+        (lambda rows: pc.plots.scaling(rows, "r", "name"), "must hold numbers"),
+        (lambda rows: pc.plots.scaling(rows.rows[:0], "r"), "no finished trial"),
+    ],
+)
+def test_bad_columns_are_named(swept, draw, message):
+    with pytest.raises(pc.InputError, match=message):
+        draw(swept)
+
+
+def test_tables_in_jupyter_escape_users_text():
+    instance = pc.generate("random", 2000, 2, rng=0)
+    instance.constraints.metadata["<i>"] = "<script>"
+    result = pc.recover(
+        instance.constraints, pc.Verifier.from_assignment(np.ones(2000), rng=0), rng=0
+    )
+    assert "&lt;script&gt;" in instance._repr_html_()
+    assert "<i>" not in instance.constraints._repr_html_()
+    assert f"{result.n_queries:,}" in result._repr_html_()
