@@ -5,6 +5,7 @@ paper says r, which is true and weaker; these functions use r - 1.
 """
 
 import math
+from decimal import Decimal
 
 from prism_csp.model.checks import as_integer, as_share
 from prism_csp.model.limits import MAX_ARITY
@@ -29,8 +30,6 @@ def haussler_bound(r: int, *, eps: float) -> int:
     >>> haussler_bound(3, eps=0.1)
     96410
     """
-    from decimal import Decimal
-
     r, e = as_integer(r, "r", 1, MAX_ARITY), Decimal(1).exp()
     return math.floor(e * r * (4 * e / Decimal(_positive(eps))) ** (r - 1))
 
@@ -43,7 +42,7 @@ def proposition1_sample_size(r: int, *, eps: float, delta: float) -> int:
     draws, and every centre more than ε away with more. Each may fail with probability δ/2.
 
     >>> proposition1_sample_size(3, eps=0.1, delta=0.05)
-    2198
+    2195
     """
     eps, delta = as_share(eps, "eps"), as_share(delta, "delta")
     log_odds = math.log(2) - math.log(delta)

@@ -41,8 +41,11 @@ class Formula:
 
 def compact_formula(constraints: Constraints, deadline: Deadline) -> Formula:
     clauses = written_out(constraints, deadline)
+    if clauses.largest_variable > len(clauses.literals):  # a table by variable would be larger
+        used, places = np.unique(np.abs(clauses.literals), return_inverse=True)
+        literals = (places.astype(np.int32) + 1) * np.sign(clauses.literals)
+        return Formula(Clauses(literals, clauses.offsets.copy()), used.astype(np.int64) - 1)
     parts = np.array_split(clauses.literals, len(clauses.literals) // 10**6 + 1)
-    # Untouched pages of zeros take no memory, however high a variable is.
     numbers = np.zeros(clauses.largest_variable + 1, np.int32)
     for part in parts:
         deadline.check()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -42,17 +43,15 @@ def command(
     means that it is within eps; 1 that it is not, or that time ran out before that was known.
     """
     import prism_csp as pc
-    from prism_csp.formats.files import require_distinct, require_writable
     from prism_csp.model.checks import max_distance
     from prism_csp.solutions.check import measure, place
     from prism_csp.solutions.clusters.count import profile, require_clusterable
     from prism_csp.solutions.deadline import Deadline
     from prism_csp.solutions.interrupts import result_so_far, run_search
-    from prism_csp.solutions.printing import print_result
+    from prism_csp.solutions.printing import print_result, require_output
 
     whole = Deadline(time_limit)
-    require_distinct(inputs=[instance, assignment, verified], outputs=[nearest, "-"])
-    require_writable(nearest)
+    require_output(nearest, inputs=[instance, assignment, verified])
     constraints = pc.read_dimacs(instance, lenient=lenient)
     target = pc.read_assignment(assignment, constraints.n)
     samples = None if verified is None else pc.read_samples(verified, constraints.n)
@@ -72,6 +71,9 @@ def command(
     )
     if nearest is not None and result.nearest is not None:
         pc.write_assignment(result.nearest, nearest)
+    elif nearest is not None:
+        message = f"no solution was found, so {nearest} was not written"
+        warnings.warn(message, pc.PrismWarning, stacklevel=1)
     fields = {name: value for name, value in vars(result).items() if name != "nearest"}
     fields |= {"eps": eps, "n": constraints.n}
     if count is not None:

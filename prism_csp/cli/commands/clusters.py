@@ -36,14 +36,12 @@ def command(
     Ctrl-C comes first.
     """
     import prism_csp as pc
-    from prism_csp.formats.files import require_distinct, require_writable
     from prism_csp.solutions.deadline import Deadline
     from prism_csp.solutions.interrupts import result_so_far
-    from prism_csp.solutions.printing import print_result
+    from prism_csp.solutions.printing import print_result, require_output
 
     deadline = Deadline(time_limit)
-    require_distinct(inputs=[instance], outputs=[certificate, "-"])
-    require_writable(certificate)
+    require_output(certificate, inputs=[instance])
     constraints = pc.read_dimacs(instance, lenient=lenient)
     bounds = _paper_bounds(constraints, eps)
     count, interrupted = result_so_far(

@@ -62,18 +62,21 @@ class CliquePool:
                 self.listed, self._unlisted = [], None
                 return
 
-    def grow_around(self, centres: Indices, rng: np.random.Generator, deadline: Deadline) -> None:
+    def grow_around(
+        self, centres: Indices, disorder: float, rng: np.random.Generator, deadline: Deadline
+    ) -> None:
+        """Keep a clique for each centre: close to a ball, unless `disorder` is above 1."""
         for centre in centres[:, None]:
             if self._n_kept_members > _MOST_MEMBERS:
                 return
-            self.keep(self._grow(centre, rng, deadline))
+            self.keep(self._grow(centre, disorder, rng, deadline))
 
     def enlarge(
         self, labels: Indices, rng: np.random.Generator, deadline: Deadline
     ) -> list[Indices]:
         """Return a maximal clique around each of the labelled clusters."""
         clusters = np.split(np.argsort(labels), np.cumsum(np.bincount(labels))[:-1])
-        return [self._grow(cluster, rng, deadline) for cluster in clusters]
+        return [self._grow(cluster, 1, rng, deadline) for cluster in clusters]
 
     def led_by(self, cover: list[Indices]) -> Sets:
         """Return a cover followed by the pool, which then keeps the cover too."""
@@ -90,11 +93,13 @@ class CliquePool:
         if self._kept.setdefault(clique.tobytes(), clique) is clique:
             self._n_kept_members += len(clique)
 
-    def _grow(self, seed: Indices, rng: np.random.Generator, deadline: Deadline) -> Indices:
+    def _grow(
+        self, seed: Indices, disorder: float, rng: np.random.Generator, deadline: Deadline
+    ) -> Indices:
         """Extend a clique to a maximal one, taking points near its first member first."""
         candidates = run(deadline, _near_all, self.near, seed, self._scratch)
         gaps = np.bitwise_count(self._points[candidates] ^ self._points[seed[0]]).sum(axis=1)
-        return self.take(candidates[np.argsort(gaps + rng.random(len(gaps)))], deadline)
+        return self.take(candidates[np.argsort(gaps + disorder * rng.random(len(gaps)))], deadline)
 
 
 def _maximal_cliques(near: Packed) -> Iterator[list[int]]:

@@ -27,6 +27,7 @@ from prism_csp.solutions.deadline import Deadline, OutOfTime
 _ANNEALING_STEPS_A_POINT = 200
 _COVER_STEPS = 500
 _CLIQUES_LISTED = 2000
+_CLIQUES_GROWN = 25
 _EFFORT_BEFORE_BRANCHING = 32
 _CLOSE_GAP = 5
 _LEAST_CHILD_SECONDS = 4.0
@@ -99,8 +100,9 @@ class Part:
                 return
             self._offer_labels(regroup(self._points, self.labels, self._d, rng, deadline))
         pool.list_more(_CLIQUES_LISTED * effort, deadline)
-        if not pool.complete and effort <= 2:
-            pool.grow_around(rng.permutation(n_points), rng, deadline)
+        if not pool.complete:
+            size, disorder = (n_points, 1) if effort <= 2 else (_CLIQUES_GROWN * effort, self._d)
+            pool.grow_around(rng.permutation(n_points)[:size], disorder, rng, deadline)
         sets = pool.led_by(pool.enlarge(self.labels, rng, deadline))
         steps = _COVER_STEPS * effort
         chosen = shrink_cover(sets, n_points, self.upper, steps, draw_key(rng), deadline)

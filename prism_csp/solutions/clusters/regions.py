@@ -18,8 +18,11 @@ class Region(NamedTuple):
     free: Bools
     radius: int
 
+    def gaps(self, points: Bools) -> Indices:
+        return np.asarray(((points != self.centre) & ~self.free).sum(axis=-1))
+
     def holds(self, points: Bools) -> Bools:
-        return np.asarray(((points != self.centre) & ~self.free).sum(axis=-1) <= self.radius)
+        return self.gaps(points) <= self.radius
 
     def disagreements(self, among: Bools | None = None) -> Indices:
         """Return the literals that count towards the radius."""

@@ -164,7 +164,10 @@ class _Cover:
             while left_out and n_poor_fits < 4 and len(points) < space.capacity:
                 points += left_out
                 region = fit_region(np.array(points), d, varying)
-                n_poor_fits += not region.holds(np.array(points)).all()
+                needed = int(region.gaps(np.array(points)).max())
+                n_poor_fits += needed > region.radius
+                # The smaller the radius, the easier the proof; at 0 it is a single clause.
+                region = region._replace(radius=min(needed, region.radius))
                 (outside,) = nearby.new_variables(1)
                 space.exclude(nearby, region, tight=not n_poor_fits, when=outside)
                 left_out = space.draw(nearby, _BATCH, outside)

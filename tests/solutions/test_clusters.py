@@ -1,0 +1,221 @@
+import itertools
+import math
+
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import prism_csp as pc
+from prism_csp.solutions.clusters import cliques, listed, part, survey
+from prism_csp.solutions.clusters.backbone import find_structure
+from prism_csp.solutions.clusters.heaviest import heavier_cliques
+from prism_csp.solutions.clusters.highs import solve_cover
+from prism_csp.solutions.clusters.near_graph import near_graph
+from prism_csp.solutions.clusters.packed import pack
+from prism_csp.solutions.clusters.volumes import largest_cluster
+from prism_csp.solutions.deadline import Deadline
+from prism_csp.solutions.solver import Solver
+
+
+@pytest.fixture(scope="module")
+def awkward(brute):
+    """Sets of points that need more clusters than their largest separated set shows."""
+    cases = []
+    for seed in range(1000):
+        rows = np.unique(np.random.default_rng(seed).random((20, 7)) < 0.5, axis=0)
+        d = 2 + seed % 3
+        if (truth := brute.clusters(rows, d)) > brute.separated(rows, d):
+            cases.append((brute.with_solutions(rows), d / 7, truth))
+        if len(cases) == 8:
+            break
+    return cases
+
+
+@given(st.data())
+def test_the_listed_route_matches_brute_force(brute, data):
+    constraints = data.draw(brute.formulas(5))
+    rows = brute.solutions(constraints)
+    for count in pc.cluster_profile(constraints, eps=[0.4, 0, 0.2, 0.6, 0.8, 1]):
+        d = count.max_distance
+        assert count.lower == count.upper == brute.clusters(rows, d)
+        assert len(count.representatives) == brute.separated(rows, d)
+        assert count.n_components == nx.number_connected_components(brute.near_graph(rows, 1))
+        assert count.sizes.sum() == len(rows)
+        assert (np.diff(count.sizes) <= 0).all()
+        brute.check_witnesses(constraints, count)
+
+
+@pytest.mark.parametrize("proof", ["sat", "highs"])
+def test_each_proof_closes_the_gap_alone(brute, awkward, monkeypatch, proof):
+    monkeypatch.setattr(
+        *((part, "MAX_CLUSTERS", 0) if proof == "highs" else (cliques, "_MOST_EDGES_TO_LIST", 0))
+    )
+    monkeypatch.setattr(part, "MAX_PRICED_POINTS", 0)
+    for constraints, eps, truth in awkward:
+        count = pc.count_clusters(constraints, eps=eps)
+        assert count.lower == count.upper == truth
+        brute.check_witnesses(constraints, count)
+
+
+def test_column_generation_reaches_the_linear_bound(monkeypatch):
+    monkeypatch.setattr(cliques, "_MOST_EDGES_TO_LIST", 0)
+    monkeypatch.setattr(part, "MAX_CLUSTERS", 0)
+    count = pc.count_clusters(pc.generate("alternating", 10, 3, rng=0).constraints, eps=0.2)
+    assert (count.lower, count.upper, len(count.representatives)) == (12, 12, 11)
+
+
+@pytest.mark.parametrize("route", ["graph", "no graph", "formula"])
+def test_a_bracket_holds_wherever_time_runs_out(brute, awkward, monkeypatch, polls_allowed, route):
+    for constraints, eps, _ in awkward[:2]:  # compile first, which would use up the polls
+        pc.count_clusters(constraints, eps=eps)
+    monkeypatch.setattr(listed, "MAX_POINTS", 10 if route == "no graph" else 100)
+    monkeypatch.setattr(listed, "_SAMPLE_SIZE", 6)
+    monkeypatch.setattr(survey, "MAX_LISTED", 1 if route == "formula" else 100)
+    widths = set()
+    for polls, (constraints, eps, truth) in zip(range(0, 80), itertools.cycle(awkward)):
+        polls_allowed(polls**2 // 4)
+        count = pc.count_clusters(constraints, eps=eps)
+        assert count.lower <= truth <= count.upper
+        assert count.solutions is None or route != "formula"
+        brute.check_witnesses(constraints, count)
+        widths.add(count.upper - count.lower)
+    assert len(widths) > 3
+
+
+@given(st.data())
+def test_the_formula_route_brackets_brute_force(brute, data):
+    constraints = data.draw(brute.formulas(5))
+    eps = data.draw(st.sampled_from([0, 0.2, 0.4, 0.6, 0.8, 1]))
+    rows = brute.solutions(constraints)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(survey, "MAX_LISTED", 1)
+        count = pc.count_clusters(constraints, eps=eps, time_limit=0.1)
+    assert count.lower <= brute.clusters(rows, count.max_distance) <= count.upper
+    brute.check_witnesses(constraints, count)
+    if count._regions is not None:
+        inside = [region.holds(rows) for region in count._regions]
+        assert np.any(inside, axis=0).all()
+        assert all(brute.distances(rows[mask]).max() <= count.max_distance for mask in inside)
+
+
+@pytest.mark.parametrize(
+    ("n", "r", "d", "clusters", "separated"),
+    [(10, 3, 2, 12, 11), (12, 3, 3, 12, 12), (10, 4, 2, 28, 24)],
+)
+def test_known_values_of_the_alternating_family(brute, n, r, d, clusters, separated):
+    constraints = pc.generate("alternating", n, r, rng=0).constraints
+    count = pc.count_clusters(constraints, eps=d / n)
+    assert (count.lower, count.upper, len(count.representatives)) == (clusters, clusters, separated)
+    assert count.upper <= pc.haussler_bound(r, eps=d / n)
+    brute.check_witnesses(constraints, count)
+
+
+def test_chains():
+    chain = pc.generate("alternating", 1000, 2, rng=0).constraints
+    distances = [0, 1, 2, 7, 100, 290, 999, 1000]
+    profile = pc.cluster_profile(chain, eps=np.array(distances) / 1000)
+    for d, count in zip(distances, profile, strict=True):
+        assert count.lower == count.upper == math.ceil(1001 / (d + 1))
+
+
+def test_the_papers_examples():
+    first, second = (pc.generate(f"example{i}", 20, 3, rng=0).constraints for i in (1, 2))
+    assert [c.upper for c in pc.cluster_profile(first, eps=[0.95, 1])] == [2, 1]
+    assert pc.count_clusters(second, eps=4 / 20).upper == 1
+    assert pc.count_clusters(second, eps=3 / 20, time_limit=0.3).upper > 1
+
+
+def test_public_files(brute, public_files):
+    for name, (constraints, facts) in public_files.items():
+        for eps, known in facts.get("by_eps", {}).items():
+            count = pc.count_clusters(constraints, eps=float(eps))
+            found = count.lower, count.upper, len(count.representatives), count.n_components
+            wanted = known["clusters"], known["clusters"], known["separated"], known["components"]
+            assert found == wanted, (name, eps)
+            brute.check_witnesses(constraints, count)
+
+
+def test_tight_groups_are_counted_without_a_list(brute, tight_groups):
+    count = pc.count_clusters(tight_groups, eps=0.1)
+    assert (count.lower, count.upper, count.solutions, count.sizes) == (5, 5, None, None)
+    brute.check_witnesses(tight_groups, count)
+
+
+def test_tight_groups_that_are_balls_and_not_subcubes():
+    blocks = np.arange(1, 113).reshape(14, 8).tolist()
+    one_hot = blocks + [[-a, -b] for block in blocks for a, b in itertools.combinations(block, 2)]
+    all_equal = [[v, -v - 1] for v in range(113, 280)] + [[280, -113]]
+    count = pc.count_clusters(pc.Constraints.from_clauses(one_hot + all_equal), eps=0.1)
+    assert (count.lower, count.upper, count.n_solutions.lower) == (2, 2, 2 * 8**14)
+
+
+def test_free_variables_beyond_listing():
+    free = pc.Constraints.from_clauses([], n=200)
+    at_zero, at_one, wide, whole = pc.cluster_profile(free, eps=[0, 0.005, 0.995, 1])
+    assert [c.lower for c in (at_zero, at_one, wide, whole)] == [2**200, 2**199, 2, 1]
+    assert all(count.exact for count in (at_zero, at_one, wide, whole))
+    assert len(wide.representatives) == 2
+
+
+def test_a_profile_is_monotone_even_when_time_is_short(brute):
+    profile = pc.cluster_profile(
+        brute.random_formula(0, 16, 25), eps=np.arange(9) / 16, time_limit=0.5
+    )
+    for smaller, larger in itertools.pairwise(profile):
+        assert smaller.lower >= larger.lower
+        assert smaller.upper >= larger.upper
+
+
+def test_a_hard_formula_is_unknown(pigeonhole):
+    count = pc.count_clusters(pigeonhole, eps=0.1, time_limit=0.2)
+    assert (count.lower, count.exact, count.representatives.shape) == (0, False, (0, 420))
+
+
+@given(st.data())
+def test_backbone_and_equivalences_are_all_found(brute, data):
+    constraints = data.draw(brute.formulas())
+    if len(rows := brute.solutions(constraints)):
+        with Solver(constraints.n) as solver:
+            solver.add_clauses(constraints.clauses())
+            leaders = find_structure(solver, rows[:2], np.random.default_rng(0)).leaders
+        flips = (rows != rows[0]).T.tolist()
+        assert leaders.tolist() == [flips.index(flip) if any(flip) else -1 for flip in flips]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_heaviest_clique_is_that_of_networkx(brute, seed):
+    rng = np.random.default_rng(seed)
+    rows, weights = rng.random((70, 10)) < 0.5, rng.integers(0, 50, 70)
+    graph = brute.near_graph(rows, 5)
+    nx.set_node_attributes(graph, dict(enumerate(weights.tolist())), "weight")
+    *_, last = heavier_cliques(near_graph(pack(rows), 5, Deadline()), weights, 0, Deadline())
+    assert brute.distances(rows[last]).max() <= 5
+    assert weights[last].sum() == nx.max_weight_clique(graph)[1]
+
+
+def test_kleitmans_bound_is_the_largest_clique_of_the_cube(brute):
+    cube = brute.solutions(pc.Constraints.from_clauses([], n=5))
+    for d in range(7):
+        assert largest_cluster(5, d) == nx.max_weight_clique(brute.near_graph(cube, d), None)[1]
+
+
+@pytest.mark.parametrize(("known", "seconds"), [(4, 0.2), (3, 0.2), (5, 60)])
+def test_highs_in_this_process_and_in_a_child(known, seconds):
+    pentagon = np.array([0, 1, 1, 2, 2, 3, 3, 4, 4, 0]), np.arange(0, 11, 2)
+    answer = solve_cover(*pentagon, known, Deadline(seconds))
+    assert answer.lower == 3
+    assert known == 3 or answer.values.round().sum() == 3
+
+
+def test_bad_arguments():
+    either = pc.Constraints.from_clauses([[1, 2]])
+    for eps in (-0.1, 1.5, math.nan, "0.1"):
+        with pytest.raises(pc.InputError, match="eps"):
+            pc.count_clusters(either, eps=eps)
+    for eps in ([], 0.1):
+        with pytest.raises(pc.InputError, match="must list"):
+            pc.cluster_profile(either, eps=eps)
+    with pytest.raises(pc.InputError, match=r"\.constraints"):
+        pc.count_clusters(pc.generate("random", 5, rng=0), eps=0.1)
