@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint lab notebooks bench instances
 
 demo: .venv/base.stamp
 	$(BIN)/prism-csp demo
@@ -13,6 +13,20 @@ lint: .venv/dev.stamp
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+lab: .venv/lab.stamp
+	PATH="$(CURDIR)/$(BIN):$$PATH" jupyter lab notebooks/1-tour.ipynb $(LAB_OPTIONS)
+
+notebooks: .venv/dev.stamp
+	$(BIN)/python notebooks/execute.py $(SAVE)
+
+bench: .venv/dev.stamp
+	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.dimacs
+	$(BIN)/python -m benchmarks.sweeps
+
+instances: .venv/base.stamp
+	$(BIN)/python instances/rebuild.py
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.11")'

@@ -18,7 +18,7 @@ def trace(result: Recovery, *, ax: Axes | None = None) -> Axes:
     ax.plot(range(len(steps) + 1), [1, *left], color=GREY, zorder=1)
     for level in sorted({step.level for step in steps}):
         rounds = [number for number, step in enumerate(steps, 1) if step.level == level]
-        name = f"implied by {level} verified" if level else "pessimistic values"
+        name = f"from verified {level}-tuples" if level else "pessimistic values"
         shares = [left[number - 1] for number in rounds]
         ax.plot(rounds, shares, linestyle="none", label=name, **series_style(level))  # type: ignore[arg-type]
     ax.axhline(result.eps / 2, color=GREY, linestyle=":", label="ε / 2")

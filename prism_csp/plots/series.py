@@ -105,8 +105,9 @@ def positions(ax: Axes, values: pd.Series) -> pd.Series:
     if is_numeric(values):
         if values.min() > 0 and values.max() >= 20 * values.min():
             ax.set_xscale("log")
-        elif (values % 1 == 0).all():
-            ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        else:
+            whole = bool((values % 1 == 0).all())
+            ax.xaxis.set_major_locator(MaxNLocator(7, integer=whole, steps=[1, 2, 5, 10]))
         return values
     places, names = pd.factorize(values, use_na_sentinel=False)
     labels = [literal(show(name)) for name in names]
