@@ -1,0 +1,289 @@
+"""Drawings of implications and their propagation, and figures of the experiments on them."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import FancyArrowPatch
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+from numpy.typing import ArrayLike
+
+from prism_csp.experiments.sparse_thresholds import fit_exponents
+from prism_csp.graphs import layout
+from prism_csp.graphs.implications import free_nodes
+from prism_csp.graphs.nodes import Given, Nodes, signed
+from prism_csp.graphs.propagation import Propagation, propagate
+from prism_csp.model.arrays import Bools, Indices
+from prism_csp.model.checks import as_assignment
+from prism_csp.model.constraints import Constraints
+from prism_csp.plots import series
+from prism_csp.plots.clusters import cluster_brackets
+from prism_csp.plots.style import BLACK, BLUE, GREY, ORANGE, SKY, new_axes, series_style
+from prism_csp.plots.style import literal as as_text
+
+MOST_VARIABLES_DRAWN = 40
+_MOST_BARS = 15
+_MOST_COLUMNS = 14
+_NODE_POINTS = 17
+_HOP_GROUPS = ["verified", "hop 1", "hop 2", "later hops"]
+# Light enough for black labels, and the shapes tell the two apart in print too.
+_AGREES = {"color": SKY, "marker": "o"}
+_DISAGREES = {"color": ORANGE, "marker": "H"}
+_UNJUDGED = {"color": "#DDDDDD", "marker": "o"}
+
+
+def implications(
+    constraints: Constraints,
+    given: Given = (),
+    *,
+    planted: ArrayLike | None = None,
+    hops: int | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the implication graph, with the literals that `given` forces and their hops.
+
+    Each literal is coloured by its truth under `planted`. The negations of forced literals only
+    mirror them, and are left out. Past 40 variables, a table counts the edges between groups of
+    literals instead. The arguments are as for `graphs.propagate`.
+    """
+    scene = _Scene.of(constraints, given, planted, hops)
+    if constraints.n > MOST_VARIABLES_DRAWN:
+        return _count_edges(scene, new_axes(ax))
+    graph, layers = scene.implications(), scene.found.layers
+    free = layout.in_flow_order(graph.subgraph(set(graph) - set(np.concatenate(layers).tolist())))
+    columns = layout.in_columns(free, math.ceil(math.sqrt(len(free) + 1)))
+    by_hop = [column for layer in layers for column in layout.in_columns(layer)]
+    if len(columns) + len(by_hop) > _MOST_COLUMNS:
+        by_hop = layout.in_columns(np.concatenate(layers))
+    ax, places = new_axes(ax), layout.place(columns + by_hop, graph)
+    _draw(scene, graph, places, ax)
+    for hop, layer in enumerate(layers[1:], 1):
+        for literal in layer.tolist():
+            ax.annotate(str(hop), places[literal], (8, 7), textcoords="offset points", size=7)
+    ax.set_xticks([])
+    ax.spines["bottom"].set_visible(False)
+    return ax
+
+
+def hop_layers(
+    constraints: Constraints,
+    given: Given = (),
+    *,
+    planted: ArrayLike | None = None,
+    hops: int | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the literals that `given` forces, hop by hop, with arrows from those that force each.
+
+    Each is coloured by its truth under `planted`. Past 40 variables, bars count them instead.
+    """
+    scene = _Scene.of(constraints, given, planted, hops)
+    ax, found = new_axes(ax), scene.found
+    ax.set_title(f"{found.reached.sum():,} of {constraints.n:,} variables reached", size="medium")
+    ax.set_xlabel("hop")
+    if constraints.n > MOST_VARIABLES_DRAWN:
+        return _count_layers(scene, ax)
+    parts = [layout.in_columns(layer) for layer in found.layers]
+    columns, graph = [column for part in parts for column in part], scene.inferences()
+    _draw(scene, graph, layout.place(columns, graph), ax)
+    labels = [str(hop) for hop, part in enumerate(parts) for _ in part]
+    ax.set_xticks(range(len(columns)), labels, size="small")
+    return ax
+
+
+def coverage(frame: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Draw `experiments.coverage_by_hop`: each family's mean, with a band over its runs."""
+    rows = series.finished_rows(frame, "family", numeric=["hop", "coverage"])
+    ax = new_axes(ax)
+    for index, (name, part) in enumerate(series.each_series(rows, ["family"])):
+        shares, style = part.groupby("hop")["coverage"], series_style(index)
+        ax.plot(shares.mean(), label=name, markersize=4, **style)  # type: ignore[arg-type]
+        low, high = shares.min(), shares.max()
+        ax.fill_between(low.index, low, high, color=style["color"], alpha=0.15, linewidth=0)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.set_ylim(-0.02, 1.02)
+    return series.finish(ax, "hop", series.label("reached"), ["family"], "")
+
+
+def thresholds(frame: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Draw `experiments.success_thresholds` as m / n, on which linear growth is level.
+
+    The legend has each fitted exponent with its 95% interval.
+    """
+    fits = fit_exponents(frame)
+    rows = series.finished_rows(frame, numeric=["n", "m"])
+    names = [name for name in ("family", "method", "r") if fits[name].nunique() > 1] or ["family"]
+    ax = new_axes(ax)
+    for index, (_, fit) in enumerate(fits.iterrows()):
+        part, style = rows[(rows[names] == fit[names]).all(axis=1)], series_style(index)
+        label = as_text(", ".join(map(str, fit[names])))
+        if not math.isnan(fit["exponent"]):
+            label += f": {fit['exponent']:.2f} ± {fit['high'] - fit['exponent']:.2f}"
+            ends = np.array([fit["n_min"], fit["n_max"]])
+            used = part[part["n"].between(*ends)]
+            level = np.exp(np.log(used["m"] / used["n"] ** fit["exponent"]).mean())
+            ax.plot(ends, level * ends ** (fit["exponent"] - 1), color=style["color"])
+        label += "" if len(part) else ": none found"
+        ax.scatter(part["n"], part["m"] / part["n"], 18, label=label, **style)  # type: ignore[arg-type]
+    ax.set_xscale("log")
+    series.plain_log_ticks(ax.xaxis, np.unique(rows["n"]).tolist())
+    series.log_y(ax)
+    return series.finish(
+        ax, "n", "tuples a variable at the threshold, m / n", ["exponent of n"], ""
+    )
+
+
+def clusters_by_density(frame: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Draw `experiments.clusters_by_density`. A bar that leaves the top has a weak upper bound."""
+    rows = series.finished_rows(frame, "family", "n", numeric=["density", "lower", "upper"])
+    top = 5 * max(rows["lower"].max(), 1)
+    rows["upper"] = rows["upper"].clip(upper=2 * top)
+    ax = cluster_brackets(rows, "density", by=["family", "n"], ax=ax)
+    ax.set(xscale="log", xlabel="tuples a variable, m / n", ylim=(0.8, top))
+    series.plain_log_ticks(ax.xaxis, np.unique(rows["density"]).tolist())
+    series.log_y(ax)
+    return ax
+
+
+@dataclass(frozen=True)
+class _Scene:
+    found: Propagation
+    planted: Bools | None
+
+    @classmethod
+    def of(
+        cls, constraints: Constraints, given: Given, planted: ArrayLike | None, hops: int | None
+    ) -> "_Scene":
+        found = propagate(constraints, given, hops=hops)
+        truth = None if planted is None else as_assignment(planted, constraints.n, "planted")
+        return cls(found, truth)
+
+    def inferences(self) -> nx.DiGraph:
+        """Return the literals reached, each with an edge from those that forced it."""
+        graph = nx.DiGraph()
+        for literal in signed(self.found._trail).tolist():
+            graph.add_node(literal)
+            others = set(self.found._inference(literal).clause or ()) - {literal}
+            graph.add_edges_from(((-other, literal) for other in sorted(others)), forces=True)
+        return graph
+
+    def edges(self) -> tuple[Nodes, Nodes]:
+        """Return a graph's own edges or, for wider clauses, those left by the given values."""
+        network, seeds = self.found._network, self.found._trail[: (self.found.hop == 0).sum()]
+        is_wide = network.widths.max(initial=0) > 2
+        return (network.given(seeds, least_width=2) if is_wide else network).edges()
+
+    def implications(self) -> nx.DiGraph:
+        """Return `inferences` with the free literals and the other edges added."""
+        graph = self.inferences()
+        graph.add_nodes_from(signed(free_nodes(len(self.found.hop), self.found._trail)).tolist())
+        edges = zip(*(signed(ends).tolist() for ends in self.edges()), strict=True)
+        graph.add_edges_from([edge for edge in edges if edge[0] in graph and edge[1] in graph])
+        return graph
+
+    def look(self, literal: int) -> dict[str, Any]:
+        variable = abs(literal) - 1
+        look: dict[str, Any] = _UNJUDGED
+        if self.planted is not None:
+            look = _AGREES if self.planted[variable] == (literal > 0) else _DISAGREES
+        if self.found.hop[variable] == 0:
+            return look | {"marker": "s", "markeredgecolor": BLACK}
+        is_forced = self.found.reached[variable] and self.found.values[variable] == (literal > 0)
+        return look | {"markeredgecolor": BLACK if is_forced else "none"}
+
+
+def _draw(scene: _Scene, graph: nx.DiGraph, places: layout.Places, ax: Axes) -> None:
+    for tail, head, forces in graph.edges(data="forces"):
+        ends = places[tail], places[head]
+        ax.add_patch(
+            FancyArrowPatch(
+                *ends,
+                arrowstyle="-|>",
+                mutation_scale=8,
+                shrinkA=_NODE_POINTS / 2,
+                shrinkB=_NODE_POINTS / 2,
+                connectionstyle=f"arc3,rad={0.35 if ends[0][0] == ends[1][0] else 0.06}",
+                color=BLACK if forces else GREY,
+                linewidth=1 if forces else 0.5,
+                zorder=1.5 if forces else 1,
+            )
+        )
+    for literal, (x, y) in places.items():
+        ax.plot(x, y, markersize=_NODE_POINTS, markeredgewidth=1.3, **scene.look(literal))
+        ax.text(x, y, str(literal).replace("-", "\N{MINUS SIGN}"), ha="center", va="center", size=7)
+    half_height = max([1.2, *(abs(y) + 0.6 for _, y in places.values())])
+    width = max([1, *(x for x, _ in places.values())])
+    ax.set(xlim=(-0.04 * width, 1.04 * width), ylim=(-half_height, half_height), yticks=[])
+    ax.spines["left"].set_visible(False)
+    keys: dict[str, dict[str, Any]] = {
+        "verified": {"color": "white", "marker": "s", "markeredgecolor": BLACK},
+        "forced": {"color": "white", "marker": "o", "markeredgecolor": BLACK},
+    }
+    if scene.planted is not None:
+        keys |= {"agrees with planted": _AGREES, "disagrees": _DISAGREES}
+    handles = [Line2D([], [], ls="", ms=9, label=label, **look) for label, look in keys.items()]
+    below = (0.5, -0.14 if ax.get_xlabel() else 0)
+    ax.legend(handles=handles, loc="upper center", bbox_to_anchor=below, ncols=4, frameon=False)
+
+
+def _count_layers(scene: _Scene, ax: Axes) -> Axes:
+    found = scene.found
+    last = int(found.hop.max())
+    bars = np.minimum(found.hop, _MOST_BARS)
+    count = max(int(bars.max()) + 1, 1)
+    wrong = found.reached & (False if scene.planted is None else found.values != scene.planted)
+    n_right, n_wrong = (
+        np.bincount(bars[is_in], minlength=count) for is_in in (found.reached & ~wrong, wrong)
+    )
+    top = ax.bar(range(count), n_right, color=BLUE, label="agrees with planted")
+    if scene.planted is not None:
+        top = ax.bar(
+            range(count), n_wrong, bottom=n_right, color=ORANGE, hatch="//", label="disagrees"
+        )
+        ax.legend(frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=2)
+    ax.bar_label(top, [f"{total:,}" for total in n_right + n_wrong], size=7)
+    labels = list(map(str, range(count)))
+    labels[-1] += "+" * (last > _MOST_BARS)
+    ax.set_xticks(range(count), labels)
+    ax.set(
+        xlabel="hop (0: verified)",
+        ylabel="variables fixed",
+        ylim=(0, 1.08 * max((n_right + n_wrong).max(), 1)),
+    )
+    return ax
+
+
+def _count_edges(scene: _Scene, ax: Axes) -> Axes:
+    names, group_of = _groups(scene)
+    tails, heads = (group_of[ends] for ends in scene.edges())
+    size, members = len(names), np.bincount(group_of, minlength=len(names))
+    counts = np.bincount(tails * size + heads, minlength=size * size).reshape(size, size)
+    shown = np.flatnonzero(members)
+    counts = counts[np.ix_(shown, shown)]
+    ax.imshow(np.log1p(counts), cmap="Blues", vmax=1.8 * np.log1p(counts.max() or 1), aspect="auto")
+    for (row, column), count in np.ndenumerate(counts):
+        ax.text(column, row, f"{count:,}", ha="center", va="center", size=8)
+    ax.set_xticks(range(len(shown)), [names[group] for group in shown], rotation=30, ha="right")
+    ax.set_yticks(range(len(shown)), [f"{names[group]} ({members[group]:,})" for group in shown])
+    ax.set(xlabel="to", ylabel="implications from (literals)")
+    return ax
+
+
+def _groups(scene: _Scene) -> tuple[list[str], Indices]:
+    """Sort the literals by hop or, if they were not reached, by their planted truth."""
+    found, last = scene.found, len(_HOP_GROUPS) - 1
+    names = [*_HOP_GROUPS, "forced, wrong", "free", "free, wrong", "refuted"]
+    group_of = np.full(2 * len(found.hop), names.index("free"))
+    group_of[found._trail] = np.minimum(found.hop[found._trail >> 1], last)
+    if scene.planted is not None:
+        wrong = 2 * np.arange(len(found.hop)) + ~scene.planted
+        group_of[wrong] = np.where(found.reached, last + 1, last + 3)
+        names[last + 2] = "free, right"
+    group_of[found._trail ^ 1] = names.index("refuted")
+    return names, group_of
