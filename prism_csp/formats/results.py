@@ -27,7 +27,8 @@ _FIRST_COLUMNS = ("format", "kind", "plan_seed", "trial", "seed", "status")
 _LAST_COLUMNS = ("failure", "parameters", "version", "seconds")
 RESERVED_COLUMNS = _FIRST_COLUMNS + _LAST_COLUMNS
 
-_INTEGER = re.compile(r"[+-]?[0-9]{1,4000}")
+_INTEGER = re.compile(r"[+-]?([0-9]{1,4000}|[0-9]{1,3}([, \xa0\u202f][0-9]{3}){1,9})")
+_CONTINENTAL = re.compile(r"-?[0-9]+(\.[0-9]{3})*(,[0-9]+)?([eE][+-]?[0-9]+)?")
 _DECIMAL = re.compile(r"[+-]?(([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?|inf|nan)")
 _ESCAPES = {"\\": "\\\\", "\n": "\\n", "\r": "\\r", "\0": "\\0"}
 _UNESCAPES = {escape: character for character, escape in _ESCAPES.items()}
@@ -58,7 +59,7 @@ def decode_cell(text: str) -> Cell:
     if bare.lower() in ("true", "false"):
         return bare.lower() == "true"
     if _INTEGER.fullmatch(bare):
-        return int(bare)
+        return int(re.sub(r"[,\s]", "", bare))
     return float(bare) if _DECIMAL.fullmatch(bare) else bare
 
 
@@ -78,7 +79,11 @@ def read_rows(path: FilePath) -> list[Row]:
     name, lines = input_name(path), _lines(path)
     number, first = next(lines, (1, ""))
     delimiter = max(",;\t", key=first.count)
-    header = [str(decode_cell(cell)) for cell in _split(first, delimiter) or ()]
+    header = [str(decode_cell(cell) or "") for cell in _split(first, delimiter) or ()]
+    if "format" not in header and "format" in map(str.lower, header):
+        header = [column.lower() for column in header]
+    if repeated := [column for column in header if column and header.count(column) > 1]:
+        raise FormatError(f"{name}, line {number}: there are two columns {repeated[0]!r}")
     if missing := [column for column in RESERVED_COLUMNS if column not in header]:
         start = ",".join(_FIRST_COLUMNS)
         if (start.startswith(first) or first.startswith(start)) and not any(lines):
@@ -97,6 +102,8 @@ def read_rows(path: FilePath) -> list[Row]:
         if len(cells) != len(header) or row["seconds"] is None:
             torn = number
         else:
+            if row.pop("", None) is not None:
+                raise FormatError(f"{name}, line {number}: a value is in a column with no name")
             rows.append(_checked(row, f"{name}, line {number}"))
             require_at_most(len(rows), MAX_ROWS, f"rows in {name}")
     return rows
@@ -105,7 +112,7 @@ def read_rows(path: FilePath) -> list[Row]:
 def _lines(path: FilePath) -> Iterator[tuple[int, str]]:
     for block in read_blocks(path):
         for number, line in enumerate(block.text.split(b"\n"), block.first_line):
-            if line.strip(b' \t,;"'):
+            if line.strip(b' \t,;"') and not line.lower().startswith(b"sep="):
                 try:
                     yield number, line.decode()
                 except UnicodeDecodeError:  # saved by a spreadsheet, or torn inside a character
@@ -117,8 +124,10 @@ def _split(line: str, delimiter: str) -> Sequence[str] | None:
         cells = next(csv.reader([line], delimiter=delimiter, strict=True, skipinitialspace=True))
     except csv.Error:
         return None
-    if delimiter == ";":  # spreadsheets that separate by semicolons write decimal commas
-        return [re.sub(r"^(-?\d+),(\d+([eE][+-]?\d+)?)$", r"\1.\2", cell) for cell in cells]
+    # Where spreadsheets write decimal commas, they group digits by points.
+    if delimiter == ";" and any("," in cell and _CONTINENTAL.fullmatch(cell) for cell in cells):
+        swap = str.maketrans(",", ".", ".")
+        return [cell.translate(swap) if _CONTINENTAL.fullmatch(cell) else cell for cell in cells]
     return cells
 
 

@@ -140,6 +140,15 @@ def test_a_file_saved_again_by_a_spreadsheet_resumes(out, saved_as):
     pd.testing.assert_frame_equal(pc.read_results(out), before)
 
 
+@pytest.mark.parametrize(("sep", "cells"), [(",", '"5,000",0.125'), (";", "5.000;0,125")])
+def test_grouped_digits_and_other_marks_of_a_spreadsheet(out, sep, cells):
+    header = "FORMAT kind plan_seed trial seed status N error failure parameters version seconds "
+    row = sep.join(["1", "k", "0", "0", "7", "ok", cells, "", "{}", "0.1.0", "1", ""])
+    out.write_text(f"sep={sep}\n{header.replace(' ', sep)}\n{row}\n")
+    rows = pc.read_results(out)
+    assert (rows.shape, rows["n"][0], rows["error"][0]) == ((1, 12), 5000, 0.125)
+
+
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
