@@ -122,6 +122,9 @@ def brackets() -> Iterator[list[object]]:
         found = describe_bracket(count.lower, count.upper), len(count.representatives)
         bound = f"{pc.haussler_bound(r, eps=d / n):,}"
         yield [f"{n}, {r}, {d}", count.n_solutions.lower, *found, bound, f"{seconds:.2f}"]
+    count, seconds = timed(pc.count_clusters, tight_groups(5, 40, 400), eps=0.1)
+    found = describe_bracket(count.lower, count.upper), len(count.representatives)
+    yield ["5 groups, n = 400, d = 40", count.n_solutions.lower, *found, "", f"{seconds:.2f}"]
 
 
 def overruns() -> Iterator[list[object]]:

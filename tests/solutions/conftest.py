@@ -85,6 +85,15 @@ class BruteForce:
                 assert self.distances(count.solutions[count.labels == label]).max() <= d
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _compiled():
+    """Compile the kernels before any test gives them a short time limit."""
+    alternating = pc.generate("alternating", 10, 3, rng=0).constraints
+    pc.count_clusters(alternating, eps=0.2, time_limit=None)
+    pc.count_solutions(alternating, projection=[0], time_limit=None)
+    pc.count_solutions(pc.Constraints.from_clauses(alternating.clauses()), time_limit=None)
+
+
 @pytest.fixture(scope="session")
 def brute():
     return BruteForce()

@@ -124,7 +124,7 @@ def test_the_papers_examples():
     first, second = (pc.generate(f"example{i}", 20, 3, rng=0).constraints for i in (1, 2))
     assert [c.upper for c in pc.cluster_profile(first, eps=[0.95, 1])] == [2, 1]
     assert pc.count_clusters(second, eps=4 / 20).upper == 1
-    assert pc.count_clusters(second, eps=3 / 20, time_limit=0.3).upper > 1
+    assert pc.count_clusters(second, eps=3 / 20, time_limit=0.3).lower > 1
 
 
 def test_public_files(brute, public_files):
@@ -157,6 +157,15 @@ def test_free_variables_beyond_listing():
     assert [c.lower for c in (at_zero, at_one, wide, whole)] == [2**200, 2**199, 2, 1]
     assert all(count.exact for count in (at_zero, at_one, wide, whole))
     assert len(wide.representatives) == 2
+
+
+def test_an_oracle_too_big_to_list_or_write_still_gets_a_bracket(brute, monkeypatch):
+    monkeypatch.setattr(survey, "MAX_LISTED", 100)
+    monkeypatch.setattr(survey, "_MOST_TUPLES_WRITTEN", 0)
+    constraints = pc.generate("alternating", 20, 3, rng=0).constraints
+    count = pc.count_clusters(constraints, eps=0.1, time_limit=1)
+    assert 10 < count.lower <= 46 <= count.upper <= 211
+    brute.check_witnesses(constraints, count)
 
 
 def test_a_profile_is_monotone_even_when_time_is_short(brute):

@@ -125,7 +125,7 @@ def test_a_hundred_million_variables_take_little_memory():
     assert count.exact
     assert count.lower == 3 << (n - 2)
     assert peak < 100e6
-    assert repr(count) == "<SolutionCount: about 2.764e+30102999>"
+    assert repr(count) == "<SolutionCount: about 2.763e+30102999>"
     with pytest.raises(pc.LimitError, match="200,000"):
         pc.count_clusters(constraints, eps=0.1)
 

@@ -11,6 +11,8 @@ from prism_csp.solutions.timed_kernels import sweep
 
 
 def flip_components(points: Packed, deadline: Deadline) -> int:
+    if len(points) < 2:
+        return len(points)
     from scipy.sparse.csgraph import connected_components
 
     tails, heads = _flip_edges(points, deadline)

@@ -99,6 +99,8 @@ def _solve(members: Indices, starts: Indices, known: int, seconds: float) -> Ans
         needs = np.ones(holds.shape[0])
         found = optimize.linprog(costs, -holds, -needs, method="highs-ipm", options=options)
         return Answer(-found.ineqlin.marginals if found.success else np.empty(0))
+    # Undoing a presolve can make HiGHS print, which only the child process hides.
+    options["presolve"] = seconds > BRIEF_SECONDS
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*[oO]ption")  # SciPy passes them on, with a warning
         found = optimize.milp(

@@ -61,10 +61,10 @@ def narrow_from_sample(
     bracket: Bracket, sample: Bools, rng: np.random.Generator, deadline: Deadline
 ) -> None:
     """Raise the lower bound: all the solutions need at least as many clusters as some of them."""
+    deadline.check()
     sample = np.array(list({row.tobytes(): row for row in (*bracket.separated, *sample)}.values()))
     inner = Bracket(bracket.d, 0, len(sample), sample[:0])
     with suppress(OutOfTime):
-        deadline.check()
         narrow_listed(inner, sample, pack(sample), rng, deadline)
     bracket.offer_lower(inner.lower)
     bracket.offer_separated(inner.separated)

@@ -1,17 +1,20 @@
 """The work that does not depend on ε, and the choice of route that follows from it."""
 
+import math
 from contextlib import suppress
 
 import numpy as np
 
 from prism_csp.model.arrays import Bools
-from prism_csp.model.constraints import Constraints
+from prism_csp.model.constraints import Constraints, OracleConstraints
+from prism_csp.solutions.bounds import haussler_bound
 from prism_csp.solutions.clusters.bracket import Bracket
 from prism_csp.solutions.clusters.flips import flip_components
-from prism_csp.solutions.clusters.listed import narrow_listed
+from prism_csp.solutions.clusters.listed import narrow_from_sample, narrow_listed
 from prism_csp.solutions.clusters.packed import pack
 from prism_csp.solutions.clusters.regions import Region
-from prism_csp.solutions.clusters.unlisted import Space, narrow_unlisted
+from prism_csp.solutions.clusters.space import Space
+from prism_csp.solutions.clusters.unlisted import narrow_unlisted
 from prism_csp.solutions.clusters.volumes import bounds_by_volume
 from prism_csp.solutions.count import SolutionCount, count, most_solutions
 from prism_csp.solutions.deadline import Deadline, OutOfTime
@@ -20,6 +23,8 @@ from prism_csp.solutions.listing import list_solutions
 
 MAX_LISTED = 300_000
 _MOST_LISTED_VALUES = 1 << 26
+_MOST_TUPLES_WRITTEN = 10**7
+_SAMPLE_SIZE = 20_000
 
 
 class Survey:
@@ -34,9 +39,7 @@ class Survey:
         self._space: Space | None = None
         self._some = np.empty((0, constraints.n), bool)
         with suppress(OutOfTime):
-            self._list(deadline)
-            if self.solutions is None:
-                self._reduce(deadline)
+            self._survey(deadline)
 
     def first_bracket(self, d: int) -> Bracket:
         """Return the bounds that need no search."""
@@ -49,6 +52,8 @@ class Survey:
         lower, upper = bounds_by_volume(self.count.lower, sizes, d)
         bracket.offer_lower(lower)
         bracket.offer_upper(upper)
+        if d and isinstance(self._constraints, OracleConstraints) and self._constraints.complete:
+            bracket.offer_upper(haussler_bound(self._constraints.r, eps=d / n))
         if self._space is not None and upper == 1:
             structure = self._space.structure
             bracket.offer_regions((Region(structure.reference, structure.varying, 0),))
@@ -60,6 +65,8 @@ class Survey:
                 self._narrow_unlisted(bracket, self._space, deadline)
             elif self.solutions is not None and not bracket.exact:
                 narrow_listed(bracket, self.solutions, self._points, self._rng, deadline)
+            elif not bracket.exact and len(self._some):
+                narrow_from_sample(bracket, self._some[:_SAMPLE_SIZE], self._rng, deadline)
 
     def _narrow_unlisted(self, bracket: Bracket, space: Space, deadline: Deadline) -> None:
         if bracket.d == 0:
@@ -89,40 +96,38 @@ class Survey:
             self._recount(deadline)
             bracket.learn_from(self.first_bracket(bracket.d))
 
-    def _list(self, deadline: Deadline) -> None:
-        limit = min(MAX_LISTED, _MOST_LISTED_VALUES // max(1, self._constraints.n))
-        if not is_dense(self._constraints):
+    def _survey(self, deadline: Deadline) -> None:
+        constraints = self._constraints
+        limit = min(MAX_LISTED, _MOST_LISTED_VALUES // max(1, constraints.n))
+        if is_dense(constraints):
+            self._list(limit, deadline.share(0.9))
+        else:
             self._recount(deadline.share(0.1, at_most=1))
-        wanted = limit if self.count.lower <= limit else 1
-        listed = list_solutions(self._constraints, wanted, deadline.share(0.6))
+            self._list(limit if self.count.lower <= limit else 1, deadline.share(0.6))
+        if self.solutions is None and not len(self._some):
+            self._list(1, deadline)
+        if self.solutions is not None:
+            self.n_components = flip_components(self._points, deadline.share(0.5))
+        elif len(self._some) and _suits_a_solver(constraints):
+            clauses = written_out(constraints, deadline)
+            self._space = Space(clauses, self._some[0].copy(), self._rng)
+            self._space.reduce(deadline.share(0.2, at_most=10))
+
+    def _list(self, limit: int, deadline: Deadline) -> None:
+        listed = list_solutions(self._constraints, limit, deadline)
         self._some, found = listed.solutions, len(listed.solutions)
         upper = found if listed.complete else self.count.upper
         self.count = SolutionCount(max(found, self.count.lower), upper)
         if listed.complete:
             self.solutions, self._points = listed.solutions, pack(listed.solutions)
-            self.n_components = (
-                flip_components(self._points, deadline.share(0.5)) if found > 1 else found
-            )
-
-    def _reduce(self, deadline: Deadline) -> None:
-        if not len(self._some):  # the time that is left can still find one, or show there is none
-            self._list_first(deadline)
-        if len(self._some) and self.solutions is None:
-            clauses = written_out(self._constraints, deadline)
-            self._space = Space(clauses, self._some[0].copy(), self._rng)
-            self._space.reduce(deadline.share(0.2, at_most=10))
-
-    def _list_first(self, deadline: Deadline) -> None:
-        listed = list_solutions(self._constraints, 1, deadline)
-        self._some, found = listed.solutions, len(listed.solutions)
-        if listed.complete:
-            self.solutions, self.n_components = listed.solutions, found
-            self.count = SolutionCount(found, found)
-        elif found:
-            self.count = SolutionCount(max(1, self.count.lower), self.count.upper)
 
     def _recount(self, deadline: Deadline) -> None:
         found = self.count if self.count.exact else count(self._constraints, deadline)
         self.count = SolutionCount(
             max(found.lower, self.count.lower), min(found.upper, self.count.upper)
         )
+
+
+def _suits_a_solver(constraints: Constraints) -> bool:
+    is_oracle = isinstance(constraints, OracleConstraints)
+    return not is_oracle or math.comb(constraints.n, constraints.r) <= _MOST_TUPLES_WRITTEN

@@ -11,95 +11,16 @@ from itertools import count
 import numpy as np
 
 from prism_csp.model.arrays import Bools
-from prism_csp.model.clauses import Clauses
-from prism_csp.solutions.clusters.backbone import Structure, find_structure
 from prism_csp.solutions.clusters.bracket import Bracket
 from prism_csp.solutions.clusters.listed import narrow_from_sample
 from prism_csp.solutions.clusters.packed import greedy_separated, pack
 from prism_csp.solutions.clusters.regions import Region, fit_region
+from prism_csp.solutions.clusters.space import BATCH, Space
 from prism_csp.solutions.deadline import Deadline, OutOfTime
 from prism_csp.solutions.solver import Solver, literals_of
 
-_MOST_VALUES = 20_000_000
-"""Solutions or regions kept at once, times variables."""
-_MOST_KEPT = 20_000
-_MOST_COUNTER_CELLS = 100_000
-_BATCH = 24
 _FIRST_ROUND_SECONDS = 0.25
 _LOOSE_GROUPS_TOLERATED = 3
-
-
-class Space:
-    """A satisfiable formula on all n variables, with what is known of it whatever d is."""
-
-    def __init__(self, clauses: Clauses, first: Bools, rng: np.random.Generator) -> None:
-        self.n, self.rng = len(first), rng
-        self.capacity = min(_MOST_KEPT, _MOST_VALUES // max(1, self.n))
-        self.structure = Structure(first, np.arange(self.n))
-        self._clauses = clauses
-        self._ties: list[list[int]] = []
-        self._seen = {first.tobytes(): first}
-
-    def reduce(self, deadline: Deadline) -> None:
-        with suppress(OutOfTime), self.solver(deadline) as solver:
-            self.draw(solver, _BATCH)
-            self.structure = find_structure(solver, self.sample(), self.rng)
-            self._ties = self.structure.clauses()
-
-    def solver(self, deadline: Deadline) -> Solver:
-        solver = Solver(self.n, deadline)
-        solver.add_clauses(self._ties)
-        solver.add_clauses(self._clauses)
-        return solver
-
-    def draw(self, solver: Solver, size: int, guard: int | None = None) -> list[Bools]:
-        """Return `size` varied solutions, or none if there are none."""
-        found = []
-        for _ in range(min(size, self.capacity // 8)):
-            solver.set_phases(self.rng.random(self.n) < 0.5)
-            if (model := solver.solve([guard] if guard else [])) is None:
-                break
-            found.append(self.remember(model))
-        return found
-
-    def remember(self, solution: Bools) -> Bools:
-        self._seen[solution.tobytes()] = solution
-        if len(self._seen) > self.capacity:
-            del self._seen[next(iter(self._seen))]
-        return solution
-
-    def sample(self) -> Bools:
-        return np.array(list(self._seen.values()))
-
-    def loosest(self, d: int) -> Bools:
-        """Return at most d variables that can most often be flipped alone, going by the samples."""
-        flippable = np.zeros(self.n)
-        literals, offsets = self._clauses.literals, self._clauses.offsets
-        variables, widths = np.abs(literals) - 1, np.diff(offsets)
-        for solution in self.sample()[: min(_BATCH, 1 + _MOST_VALUES // (1 + len(literals)))]:
-            is_true = solution[variables] == (literals > 0)
-            n_true = np.diff(np.concatenate([[0], is_true.cumsum()])[offsets])
-            flippable += (
-                np.bincount(variables[is_true & np.repeat(n_true == 1, widths)], minlength=self.n)
-                == 0
-            )
-        loosest = np.zeros(self.n, bool)
-        loosest[np.argsort(-flippable, stable=True)[:d]] = True
-        return loosest
-
-    def keep_away(self, solver: Solver, solution: Bools, d: int) -> None:
-        varying = np.flatnonzero(self.structure.varying)
-        solver.add_at_least(-literals_of(solution, varying), d + 1)
-
-    def exclude(
-        self, solver: Solver, region: Region, *, tight: bool, when: int | None = None
-    ) -> None:
-        """Proving that a tight group lies within a ball takes a counter's partial sums."""
-        literals = region.disagreements(self.structure.varying)
-        if tight and 0 < region.radius * len(literals) <= _MOST_COUNTER_CELLS:
-            solver.add_counter_for_at_least(literals.tolist(), region.radius + 1, when=when)
-        else:
-            solver.add_at_least(literals, region.radius + 1, when=when)
 
 
 def narrow_unlisted(bracket: Bracket, space: Space, deadline: Deadline) -> None:
@@ -137,17 +58,18 @@ class _Cover:
     def extend(self, deadline: Deadline) -> None:
         self._uncovered.deadline = deadline
         while found := self._space.draw(self._uncovered, 1):
-            too_many = max(len(self._regions) + 1, self._bracket.lower)
-            if too_many > min(self._bracket.upper, self._space.capacity):
+            least_size = max(len(self._regions) + 1, self._bracket.lower)
+            if least_size > min(self._bracket.upper, self._space.capacity):
                 break
             if self._n_loose < _LOOSE_GROUPS_TOLERATED:
                 region, tight = self._around_group(found[0], deadline)
                 self._n_loose += not tight
             else:
                 region, tight = self._around_uncovered(found[0]), False
-            self._space.exclude(self._uncovered, region, tight=tight)
+            # Recorded first: time can run out when only a part of the region is excluded.
             self._regions.append(region)
             self.seeds.append(found[0])
+            self._space.exclude(self._uncovered, region, tight=tight)
         else:
             self._bracket.offer_regions(tuple(self._regions))
         self.ended = True
@@ -159,7 +81,7 @@ class _Cover:
         points, n_poor_fits = [seed], 0
         with space.solver(deadline) as nearby:
             nearby.add_at_most(-literals_of(seed, np.flatnonzero(varying)), d)
-            left_out = space.draw(nearby, _BATCH)
+            left_out = space.draw(nearby, BATCH)
             region = fit_region(seed[None], d, varying)
             while left_out and n_poor_fits < 4 and len(points) < space.capacity:
                 points += left_out
@@ -170,14 +92,14 @@ class _Cover:
                 region = region._replace(radius=min(needed, region.radius))
                 (outside,) = nearby.new_variables(1)
                 space.exclude(nearby, region, tight=not n_poor_fits, when=outside)
-                left_out = space.draw(nearby, _BATCH, outside)
+                left_out = space.draw(nearby, BATCH, outside)
         return region, not left_out
 
     def _around_uncovered(self, seed: Bools) -> Region:
         """Fit a region to the uncovered solutions that a few nudges of the seed lead to."""
         space, d = self._space, self._bracket.d
         points = [seed]
-        for _ in range(min(_BATCH, space.capacity)):
+        for _ in range(min(BATCH, space.capacity)):
             self._uncovered.set_phases(seed ^ (space.rng.random(space.n) < d / space.n))
             if (model := self._uncovered.solve()) is not None and (model != seed).sum() <= d:
                 points.append(model)
