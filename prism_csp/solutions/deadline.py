@@ -37,6 +37,7 @@ class Deadline:
         self._parent = parent
         self.on_poll: Callable[[float], object] | None = None
         """Told the seconds that passed since the last look at the clock, for a progress bar."""
+        self.spent_on_compiling = False
 
     @property
     def remaining(self) -> float:
@@ -57,6 +58,11 @@ class Deadline:
 
     def cancel(self) -> None:
         self._end = -math.inf
+
+    def note_compiling(self) -> None:
+        self.spent_on_compiling = True
+        if self._parent is not None:
+            self._parent.note_compiling()
 
     def share(self, fraction: float = 1.0, *, at_most: float = math.inf) -> Deadline:
         """Return a deadline after `fraction` of the time left, or `at_most` seconds if sooner."""

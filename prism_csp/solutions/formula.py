@@ -74,6 +74,17 @@ def written_out(constraints: Constraints, deadline: Deadline) -> Clauses:
     return Clauses(literals, np.arange(0, len(literals) + 1, constraints.r))
 
 
+def locality_ranks(clauses: Clauses, n: int) -> Indices:
+    """Rank the variables so that those of a clause are close. Counters in this order prove more."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    size = n + len(clauses)
+    ends = np.abs(clauses.literals) - 1, np.arange(n, size, dtype=np.int32).repeat(clauses.widths)
+    incidence = csr_array((np.ones(len(clauses.literals)), ends), shape=(size, size))
+    return np.argsort(reverse_cuthill_mckee(incidence))[:n]
+
+
 def answers_around(
     oracle: OracleConstraints, variable: int, among: int
 ) -> Iterator[tuple[Indices, Patterns]]:

@@ -3,10 +3,12 @@
 import math
 import signal
 import threading
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+from prism_csp.model.errors import PrismWarning
 from prism_csp.model.progress import progress
 from prism_csp.solutions.deadline import Deadline, as_seconds
 
@@ -37,8 +39,12 @@ def run_search(
     total = seconds if math.isfinite(seconds) else None
     with progress(label, total, "s") as deadline.on_poll, _deferred_interrupt(deadline) as pressed:
         result = search(deadline)
+    deadline.on_poll = None
     if pressed:
         raise Interrupted(result)
+    if deadline.spent_on_compiling and deadline.expired:
+        message = "part of the time limit went into compiling, which is done once; try again"
+        warnings.warn(message, PrismWarning, stacklevel=3)
     return result
 
 

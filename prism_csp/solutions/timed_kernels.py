@@ -49,5 +49,7 @@ def _compile(deadline: Deadline, kernel: Any, args: tuple[object, ...]) -> None:
     compiling = pool.submit(kernel.compile, tuple(map(numba.typeof, args)))
     pool.shutdown(wait=False)
     while not wait([compiling], POLL_SECONDS).done:
+        if kernel.stats.cache_misses:
+            deadline.note_compiling()
         deadline.check()
     compiling.result()

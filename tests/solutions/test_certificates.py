@@ -53,7 +53,7 @@ def test_every_certificate_written_is_valid(brute, tmp_path_factory, most_listed
     eps = data.draw(st.sampled_from([0, 0.2, 1 / 3, 0.5, 0.7, 1]))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(survey, "MAX_LISTED", most_listed)
-        count = pc.count_clusters(constraints, eps=eps, time_limit=0.1)
+        count = pc.count_clusters(constraints, eps=eps, time_limit=0.05)
     round_trip(constraints, count, tmp_path_factory.getbasetemp() / "drawn.cert")
 
 
@@ -81,6 +81,13 @@ def test_a_cover_of_unlisted_solutions(tight_groups, tmp_path):
     lines = (tmp_path / "a.cert").read_text().splitlines()
     lines[-2] = lines[-2].replace("*", "0", 1)
     assert "leaves a solution out" in verdict_on(tight_groups, "\n".join(lines), tmp_path).reason
+
+
+def test_groups_that_lie_within_d_of_each_other(tmp_path):
+    all_equal = [[v, -v - 1] for v in range(1, 30)] + [[30, -1]]
+    groups = pc.Constraints.from_clauses(all_equal + [[v] for v in range(71, 401)])
+    verdict = round_trip(groups, pc.count_clusters(groups, eps=0.1), tmp_path / "a.cert")
+    assert (verdict.lower, verdict.upper) == (2, 2)
 
 
 def test_a_bound_with_no_witness_is_not_claimed(tmp_path):

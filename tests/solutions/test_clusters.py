@@ -91,7 +91,7 @@ def test_the_formula_route_brackets_brute_force(brute, data):
     rows = brute.solutions(constraints)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(survey, "MAX_LISTED", 1)
-        count = pc.count_clusters(constraints, eps=eps, time_limit=0.1)
+        count = pc.count_clusters(constraints, eps=eps, time_limit=0.05)
     assert count.lower <= brute.clusters(rows, count.max_distance) <= count.upper
     brute.check_witnesses(constraints, count)
     if count._regions is not None:
@@ -147,7 +147,9 @@ def test_tight_groups_that_are_balls_and_not_subcubes():
     blocks = np.arange(1, 113).reshape(14, 8).tolist()
     one_hot = blocks + [[-a, -b] for block in blocks for a, b in itertools.combinations(block, 2)]
     all_equal = [[v, -v - 1] for v in range(113, 280)] + [[280, -113]]
-    count = pc.count_clusters(pc.Constraints.from_clauses(one_hot + all_equal), eps=0.1)
+    names = np.append(0, np.random.default_rng(0).permutation(280) + 1)
+    renamed = [names[np.abs(clause)] * np.sign(clause) for clause in one_hot + all_equal]
+    count = pc.count_clusters(pc.Constraints.from_clauses(renamed), eps=0.1)
     assert (count.lower, count.upper, count.n_solutions.lower) == (2, 2, 2 * 8**14)
 
 

@@ -13,6 +13,7 @@ from prism_csp.model.clauses import Clauses
 from prism_csp.model.constraints import require_room
 from prism_csp.solutions.certificates.format import Certificate, as_rows, fingerprint
 from prism_csp.solutions.deadline import Deadline
+from prism_csp.solutions.formula import locality_ranks
 from prism_csp.solutions.solver import Solver, at_least_as_clauses
 
 _VALUES_AT_ONCE = 1 << 22
@@ -79,8 +80,12 @@ def uncovered_solutions(certificate: Certificate, clauses: Clauses) -> Iterator[
     for members in certificate.clusters.values():
         yield from map(_disagreements, members)
     top = certificate.n
+    has_counters = top and any(radius for radius, _ in certificate.regions)
+    ranks = locality_ranks(clauses, top).tolist() if has_counters else range(top)
     for radius, bits in certificate.regions:
-        outside, top = at_least_as_clauses(_disagreements(bits), radius + 1, top)
+        # Any order gives the same claim; a good one gives it a shorter proof.
+        literals = sorted(_disagreements(bits), key=lambda literal: ranks[abs(literal) - 1])
+        outside, top = at_least_as_clauses(literals, radius + 1, top)
         yield from outside
 
 

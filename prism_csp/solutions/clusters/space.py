@@ -1,14 +1,16 @@
 """A satisfiable formula whose solutions are too many to list, and ways to sample and cut it."""
 
 from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 
-from prism_csp.model.arrays import Bools
+from prism_csp.model.arrays import Bools, Indices
 from prism_csp.model.clauses import Clauses
 from prism_csp.solutions.clusters.backbone import Structure, find_structure
 from prism_csp.solutions.clusters.regions import Region
 from prism_csp.solutions.deadline import Deadline, OutOfTime
+from prism_csp.solutions.formula import locality_ranks
 from prism_csp.solutions.solver import Solver, literals_of
 
 _MOST_VALUES = 20_000_000
@@ -28,6 +30,10 @@ class Space:
         self._clauses = clauses
         self._ties: list[list[int]] = []
         self._seen = {first.tobytes(): first}
+
+    @cached_property
+    def _ranks(self) -> Indices:
+        return locality_ranks(self._clauses, self.n)
 
     def reduce(self, deadline: Deadline) -> None:
         with suppress(OutOfTime), self.solver(deadline) as solver:
@@ -86,6 +92,7 @@ class Space:
         """Proving that a tight group lies within a ball takes a counter's partial sums."""
         literals = region.disagreements(self.structure.varying)
         if tight and 0 < region.radius * len(literals) <= _MOST_COUNTER_CELLS:
-            solver.add_counter_for_at_least(literals.tolist(), region.radius + 1, when=when)
+            ordered = literals[np.argsort(self._ranks[np.abs(literals) - 1])]
+            solver.add_counter_for_at_least(ordered.tolist(), region.radius + 1, when=when)
         else:
             solver.add_at_least(literals, region.radius + 1, when=when)

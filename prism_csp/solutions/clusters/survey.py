@@ -62,7 +62,10 @@ class Survey:
     def narrow(self, bracket: Bracket, deadline: Deadline) -> None:
         with suppress(OutOfTime):
             if self._space is not None:
-                self._narrow_unlisted(bracket, self._space, deadline)
+                with suppress(OutOfTime):
+                    self._narrow_unlisted(bracket, self._space, deadline.share(0.95))
+                self._cover_by_subcubes(bracket, self._space, deadline)
+                self._recount(deadline.share(at_most=0.3))  # loading can have spoilt the first try
             elif self.solutions is not None and not bracket.exact:
                 narrow_listed(bracket, self.solutions, self._points, self._rng, deadline)
             elif not bracket.exact and len(self._some):
@@ -95,6 +98,21 @@ class Survey:
             bracket.offer_upper(count(self._constraints, deadline.share(0.5), others).upper)
             self._recount(deadline)
             bracket.learn_from(self.first_bracket(bracket.d))
+
+    def _cover_by_subcubes(self, bracket: Bracket, space: Space, deadline: Deadline) -> None:
+        """Spell out the cover behind an upper bound that came from counting, if it is small."""
+        for choose in (space.structure.smallest_classes, space.loosest):
+            deadline.check()
+            is_witnessed = bracket.regions is not None and len(bracket.regions) == bracket.upper
+            if is_witnessed or bracket.upper > space.capacity:
+                return
+            free = choose(bracket.d)
+            share = deadline.share(0.5, at_most=5)
+            listed = list_solutions(self._constraints, bracket.upper, share, np.flatnonzero(~free))
+            if listed.complete:
+                centres = np.zeros((len(listed.solutions), space.n), bool)
+                centres[:, ~free] = listed.solutions
+                bracket.offer_regions(tuple(Region(centre, free, 0) for centre in centres))
 
     def _survey(self, deadline: Deadline) -> None:
         constraints = self._constraints
