@@ -6,7 +6,7 @@ import pyarrow as pa
 import pyarrow.compute as compute
 from numpy.typing import NDArray
 
-from prism_csp.formats.tables.columns import row_error
+from prism_csp.model.errors import InputError
 
 
 def id_texts(ids: pd.Index) -> pd.Index:
@@ -20,9 +20,10 @@ def number_ids(frame: pd.DataFrame, role: str) -> tuple[NDArray[np.int32], pd.In
     """Return each row's number (-1 for no id) and the sorted ids. Digits sort as numbers."""
     try:
         codes, found = pd.factorize(frame[role])
-    except TypeError:
-        raise row_error(frame, 0, f"each {role} id must be text or a number") from None
-    ids = pd.Index(np.asarray(found), tupleize_cols=False)
+        ids = pd.Index(np.asarray(found), tupleize_cols=False)
+    except (TypeError, UnicodeError):
+        source = frame.attrs["source"]
+        raise InputError(f"in {source}, each {role} id must be valid text or a number") from None
     if ids.dtype.kind in "iu":
         numbers, order = _ranks(ids)
     else:

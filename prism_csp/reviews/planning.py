@@ -2,8 +2,6 @@
 
 import math
 
-from scipy.special import rel_entr
-
 from prism_csp.model.checks import as_integer, as_share
 from prism_csp.model.errors import InputError
 
@@ -38,19 +36,26 @@ def reviewers_needed(r: int, alpha: float, p: float = 0.0, *, delta: float = 1e-
     >>> reviewers_needed(3, alpha=0.25)
     287
     """
-    r = as_integer(r, "r", 1, 1000)
+    r = as_integer(r, "r", 1, 500)
     if not above_threshold(r, alpha, p):
         raise InputError(
             f"no number of reviewers is enough: alpha = {alpha:.6g} is not above the threshold "
             f"{alpha_threshold(r, p):.6g}; use r = {least_r(alpha, p)} or more"
         )
-    uniform, floor = 2.0**-r, truth_share(r, alpha, p)
-    if floor == 1:
-        return 1
-    rest = (1 - uniform) * (math.log1p(-uniform) - math.log1p(-floor))
-    # Pinsker's inequality takes over where the two terms cancel in floating point.
-    divergence = max(float(rel_entr(uniform, floor)) + rest, 2 * (floor - uniform) ** 2)
-    return math.ceil(-math.log(as_share(delta, "delta")) / divergence)
+    exponent = -math.log(as_share(delta, "delta"))
+    return max(1, math.ceil(exponent / _divergence(2.0**-r, truth_share(r, alpha, p))))
+
+
+def _divergence(low: float, high: float) -> float:
+    """Kullback-Leibler, between two coins, as a sum of positive terms so that nothing cancels."""
+    if high == 1:
+        return math.inf
+    gap = high - low
+    return low * _above_log1p(gap / low) + (1 - low) * _above_log1p(-gap / (1 - low))
+
+
+def _above_log1p(x: float) -> float:
+    return x - math.log1p(x) if abs(x) > 1e-5 else x * x / 2 - x**3 / 3
 
 
 def above_threshold(r: int, alpha: float, p: float) -> bool:

@@ -97,7 +97,8 @@ def test_the_form_and_order_of_a_table_do_not_matter():
     ]
     for form in forms:
         assert (pc.aggregate(form, verified, rng=0).confidence.to_numpy() == expected).all()
-    for form in (verified[::-1].to_dict(), verified.rename_axis("task").reset_index(name="label")):
+    indexed = verified.rename_axis("task").to_frame("label")
+    for form in (verified[::-1].to_dict(), indexed, indexed.reset_index()):
         assert (pc.aggregate(reviews, form, rng=0).confidence.to_numpy() == expected).all()
 
 
@@ -172,6 +173,7 @@ SMALL = pd.DataFrame({"worker": ["a", "b", "a"], "task": ["007", "007", "t"], "l
         (SMALL.assign(worker=["a", None, "a"]), {"t": 1}, {}, "row 1: the answer has no worker"),
         (SMALL.drop(columns="worker"), {"t": 1}, {}, "no column is headed 'worker'"),
         (SMALL.set_axis(list("xyz"), axis=1), {"t": 1}, {}, "read as a matrix"),
+        (SMALL.assign(label=[[0], [1], [1]]), {"t": 1}, {}, "must be one value"),
         (SMALL.iloc[:0], {"t": 1}, {}, "holds no answers"),
         (SMALL, {}, {}, "no labels"),
         ("reviews.csv", {"t": 1}, {}, "read_reviews reads a file"),

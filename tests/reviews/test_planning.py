@@ -35,6 +35,12 @@ def test_reviewers_needed_is_enough_and_not_twice_too_many(r, ratio, p):
     assert binom.cdf(needed // 2 >> r, needed // 2, ratio / 2**r) > 1e-6
 
 
+def test_just_above_the_threshold_the_normal_approximation_is_reached():
+    share, gap = 1 / 8, 1e-9
+    expected = 2 * share * (1 - share) * np.log(1e6) / gap**2
+    assert pc.reviewers_needed(3, share + gap) == pytest.approx(expected, rel=1e-6)
+
+
 @pytest.mark.parametrize(("alpha", "p"), [(0, 0), (1.5, 0), (0.5, 0.5), (0.5, -1), ("0.5", 0)])
 def test_impossible_populations_are_refused(alpha, p):
     with pytest.raises(pc.InputError):

@@ -41,7 +41,10 @@ def as_verified(table: object) -> pd.DataFrame:
     """Return (task, label) from such a frame, or from a Series or mapping by task."""
     if isinstance(table, pd.DataFrame):
         source = table.attrs.get("source", "the verified labels")
-        return select(table, usual_names(VERIFIED_ROLES), source)
+        names = usual_names(VERIFIED_ROLES)
+        in_columns = "task" in match_headers(list(table.columns), names)
+        frame = table if in_columns else table.reset_index(allow_duplicates=True)
+        return select(frame, names, source)
     if not isinstance(table, pd.Series | Mapping):
         raise InputError(
             "verified must be a Series or dict of labels by task, or a DataFrame (task, label), "

@@ -31,7 +31,10 @@ class LabelColumn:
 
     @classmethod
     def of(cls, frame: pd.DataFrame) -> "LabelColumn":
-        codes, spellings = pd.factorize(frame["label"])
+        try:
+            codes, spellings = pd.factorize(frame["label"])
+        except TypeError:
+            raise InputError(f"in {frame.attrs['source']}, each label must be one value") from None
         counts = np.bincount(codes + 1, minlength=len(spellings) + 1)[1:]
         groups: dict[str, list[int]] = {}
         for code, spelling in enumerate(spellings):

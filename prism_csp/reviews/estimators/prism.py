@@ -10,13 +10,16 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from prism_csp.model.arrays import Floats, Indices
+from prism_csp.model.arrays import Bools, Floats, Indices
+from prism_csp.model.compiled import kernel
 from prism_csp.reviews.answers import Answers, Verified
 from prism_csp.reviews.estimators.interface import TIE_BREAK, Estimator, Scores
 
 LONGEST_DEFAULT = 6
 _PANELS = 256
-_PANELS_PER_BATCH = 16
+
+Rows = tuple[Indices, Indices, np.ndarray]
+"""A sparse matrix for a kernel: where each row starts, the columns, and the signs."""
 
 
 def prepare(answers: Answers, rng: np.random.Generator, r: int | None = None) -> Estimator:
@@ -28,44 +31,66 @@ def prepare(answers: Answers, rng: np.random.Generator, r: int | None = None) ->
 
 def _scores(answers: Answers, r: int, seed: int, verified: Verified, tasks: Indices) -> Scores:
     known = answers.by_task[verified.tasks]
-    # Only workers with r - 1 verified answers can cover a panel.
-    useful = np.flatnonzero(np.bincount(known.indices, minlength=answers.n_workers) >= r - 1)
-    known = known[:, useful]
-    every_task = np.concatenate([verified.tasks, tasks])
-    signs = answers.by_task[every_task][:, useful].T.tocsr()
     panels = _panels(known.T.tocsr(), r - 1, np.random.default_rng(seed))
-    votes = np.zeros(len(every_task))
-    for start in range(0, len(panels), _PANELS_PER_BATCH):
-        batch = panels[start : start + _PANELS_PER_BATCH]
-        implied = _implications(batch, known, verified.signs, signs)
-        np.put_along_axis(implied, batch, 0, axis=1)  # a panel says nothing about its own members
-        votes += implied.sum(axis=0)
-    scores = votes / max(len(panels), 1) + TIE_BREAK * answers.mean[every_task]
+    every_task = np.concatenate([verified.tasks, tasks])
+    votes = _votes(
+        verified.tasks[panels],
+        verified.signs[panels],
+        _rows(answers.by_task),
+        _rows(answers.by_worker),
+    )
+    scores = votes[every_task] / max(len(panels), 1) + TIE_BREAK * answers.mean[every_task]
     return Scores(*np.split(scores[None], [len(verified.tasks)], axis=1))
+
+
+def _rows(matrix: sparse.csr_array) -> Rows:
+    return matrix.indptr, matrix.indices, matrix.data
 
 
 def _panels(by_worker: sparse.csr_array, size: int, rng: np.random.Generator) -> Indices:
     """Draw each panel from a random worker's tasks, so that someone has answered it."""
-    n_workers = by_worker.shape[0]
-    workers = rng.integers(n_workers, size=_PANELS if n_workers else 0)
     starts, tasks = by_worker.indptr, by_worker.indices
+    able = np.flatnonzero(np.diff(starts) >= size)
+    workers = able[rng.integers(len(able), size=_PANELS if len(able) else 0)]
     drawn = [rng.choice(tasks[starts[w] : starts[w + 1]], size, replace=False) for w in workers]
     return np.unique(np.sort(np.array(drawn, np.int64).reshape(-1, size)), axis=0)
 
 
-def _implications(
-    panels: Indices, known: sparse.csr_array, truth: Floats, signs: sparse.csr_array
-) -> Floats:
-    """Return +1, -1 or 0 for each panel and task. Both patterns forbidden implies nothing."""
-    count, size = panels.shape
-    members = sparse.csr_array(
-        (truth[panels].ravel().astype(np.float32), panels.ravel(), size * np.arange(count + 1)),
-        shape=(count, known.shape[0]),
-    )
-    covered, all_right = abs(members) @ abs(known) == size, members @ known == size
-    present = abs(signs)
-    most_if_forbidden = (covered @ present).toarray() / 2 ** (size + 1)
-    total, margin = (all_right @ present).toarray(), (all_right @ signs).toarray()
-    yes, no = (total + margin) / 2, (total - margin) / 2
-    implied: Floats = 1.0 * (no <= most_if_forbidden) - (yes <= most_if_forbidden)
-    return implied
+@kernel
+def _votes(panels: Indices, truths: Floats, by_task: Rows, by_worker: Rows) -> Floats:
+    """Add up each task's implications. Where both of its values are forbidden, they cancel."""
+    starts, tasks, signs = by_worker
+    n_tasks, n_patterns = len(by_task[0]) - 1, 2 << panels.shape[1]
+    votes, counts = np.zeros(n_tasks), np.zeros((n_tasks, 3), np.int64)  # no, yes, all patterns
+    for panel in range(len(panels)):
+        workers, all_right = _reviewers(panels[panel], truths[panel], by_task, len(starts) - 1)
+        seen = []
+        for place, worker in enumerate(workers):
+            for answer in range(starts[worker], starts[worker + 1]):
+                task = tasks[answer]
+                if not counts[task, 2]:
+                    seen.append(task)
+                counts[task, 2] += 1
+                counts[task, int(signs[answer] > 0)] += all_right[place]
+        for task in seen:
+            no, yes, total = counts[task]
+            if task not in panels[panel]:
+                votes[task] += int(no * n_patterns <= total) - int(yes * n_patterns <= total)
+            counts[task] = 0
+    return votes
+
+
+@kernel
+def _reviewers(
+    panel: Indices, truth: Floats, by_task: Rows, n_workers: int
+) -> tuple[Indices, Bools]:
+    """Return the workers who answered the whole panel, and whether each got all of it right."""
+    starts, workers, signs = by_task
+    n_answered, n_right = np.zeros(n_workers, np.int8), np.zeros(n_workers, np.int8)
+    for place, task in enumerate(panel):
+        for answer in range(starts[task], starts[task + 1]):
+            n_answered[workers[answer]] += 1
+            n_right[workers[answer]] += signs[answer] == truth[place]
+    candidates = workers[starts[panel[0]] : starts[panel[0] + 1]]
+    covering = candidates[n_answered[candidates] == len(panel)]
+    return covering, n_right[covering] == len(panel)
