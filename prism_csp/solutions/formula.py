@@ -19,6 +19,7 @@ from prism_csp.solutions.solver import Solver
 MAX_ORACLE_TUPLES = 10**10
 """Only a look at every tuple shows that an assignment is a solution of an oracle."""
 _MOST_TUPLES_AT_ONCE = 1 << 16
+_MOST_LITERALS_RANKED = 10**6
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +80,8 @@ def locality_ranks(clauses: Clauses, n: int) -> Indices:
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import reverse_cuthill_mckee
 
+    if len(clauses.literals) > _MOST_LITERALS_RANKED:  # this call cannot be cut short
+        return np.arange(n)
     size = n + len(clauses)
     ends = np.abs(clauses.literals) - 1, np.arange(n, size, dtype=np.int32).repeat(clauses.widths)
     incidence = csr_array((np.ones(len(clauses.literals)), ends), shape=(size, size))

@@ -76,6 +76,8 @@ def profile(
     unsettled = list(brackets.values())
     for stage in [deadline.share(0.3, at_most=30)] * (len(brackets) > 1) + [deadline]:
         for done, bracket in enumerate(unsettled):
+            if stage.expired and bracket.d:
+                continue
             survey.narrow(bracket, stage.share(1 / (len(unsettled) - done)))
             for other in brackets.values():
                 other.learn_from(bracket)
