@@ -14,6 +14,7 @@ from prism_csp.model.arrays import Bools
 from prism_csp.model.checks import as_assignment, as_variables, max_distance
 from prism_csp.model.clauses import Clauses
 from prism_csp.model.constraints import Constraints, OracleConstraints, as_constraints
+from prism_csp.model.display import html_table
 from prism_csp.model.errors import InputError
 from prism_csp.model.verifier import Samples
 from prism_csp.solutions.clusters.membership import cluster_of, count_consistent
@@ -60,6 +61,17 @@ class Check:
     satisfiable: bool | None
     cluster: int | None = None
     n_consistent_clusters: int | None = None
+
+    def _repr_html_(self) -> str:
+        distance = describe_bracket(self.distance_lower, self.distance_upper)
+        rows = {
+            "violated": self.n_violated,
+            "distance to a solution": "there is none" if self.satisfiable is False else distance,
+            "within eps": "unknown" if self.within_eps is None else self.within_eps,
+            "cluster": self.cluster,
+            "consistent clusters": self.n_consistent_clusters,
+        }
+        return html_table("Check", rows)
 
     def __repr__(self) -> str:
         distance = describe_bracket(self.distance_lower, self.distance_upper)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from prism_csp.model.arrays import Indices
 from prism_csp.model.constraints import Constraints, OracleConstraints, as_constraints
+from prism_csp.model.display import html_table
 from prism_csp.solutions.bounds import sauer_shelah_bound
 from prism_csp.solutions.counter import count_models
 from prism_csp.solutions.deadline import DEFAULT_TIME_LIMIT, Deadline, OutOfTime
@@ -31,6 +32,10 @@ class SolutionCount:
     @property
     def exact(self) -> bool:
         return self.lower == self.upper
+
+    def _repr_html_(self) -> str:
+        rows = {"solutions": describe_bracket(self.lower, self.upper), "exact": self.exact}
+        return html_table("SolutionCount", rows)
 
     def __repr__(self) -> str:
         return f"<SolutionCount: {describe_bracket(self.lower, self.upper)}>"

@@ -98,3 +98,10 @@ def test_tables_in_jupyter_escape_users_text():
     assert "&lt;script&gt;" in instance._repr_html_()
     assert "<i>" not in instance.constraints._repr_html_()
     assert f"{result.n_queries:,}" in result._repr_html_()
+
+
+def test_counts_and_checks_show_as_tables():
+    chain = pc.generate("alternating", 40, 2, rng=0)
+    assert ">41</td>" in pc.count_solutions(chain.constraints)._repr_html_()
+    assert ">9</td>" in pc.count_clusters(chain.constraints, eps=0.1)._repr_html_()
+    assert ">yes</td>" in pc.check(chain.constraints, chain.planted)._repr_html_()

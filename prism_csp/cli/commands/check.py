@@ -43,12 +43,12 @@ def command(
     means that it is within eps; 1 that it is not, or that time ran out before that was known.
     """
     import prism_csp as pc
+    from prism_csp.cli.brackets import print_result, require_output
     from prism_csp.model.checks import max_distance
     from prism_csp.solutions.check import measure, place
     from prism_csp.solutions.clusters.count import profile, require_clusterable
     from prism_csp.solutions.deadline import Deadline
     from prism_csp.solutions.interrupts import result_so_far, run_search
-    from prism_csp.solutions.printing import print_result, require_output
 
     whole = Deadline(time_limit)
     require_output(nearest, inputs=[instance, assignment, verified])
@@ -84,7 +84,7 @@ def command(
 
 
 def _describe(result: Check, count: ClusterCount | None) -> str:
-    from prism_csp.solutions.printing import bracket_in_words
+    from prism_csp.cli.brackets import bracket_in_words
 
     distance = bracket_in_words(result.distance_lower, result.distance_upper)
     verdict = {True: "yes", False: "no", None: "not known in the time allowed"}[result.within_eps]

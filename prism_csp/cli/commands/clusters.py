@@ -36,9 +36,9 @@ def command(
     Ctrl-C comes first.
     """
     import prism_csp as pc
+    from prism_csp.cli.brackets import print_result, require_output
     from prism_csp.solutions.deadline import Deadline
     from prism_csp.solutions.interrupts import result_so_far
-    from prism_csp.solutions.printing import print_result, require_output
 
     deadline = Deadline(time_limit)
     require_output(certificate, inputs=[instance])
@@ -83,7 +83,7 @@ def _fields(count: ClusterCount) -> dict[str, object]:
 
 
 def _describe(count: ClusterCount, bounds: dict[str, int]) -> str:
-    from prism_csp.solutions.printing import bracket_in_words
+    from prism_csp.cli.brackets import bracket_in_words
 
     sizes = [] if count.sizes is None else [f"{size:,}" for size in count.sizes.tolist()]
     if len(sizes) > _MOST_SIZES_IN_TEXT:

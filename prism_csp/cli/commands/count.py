@@ -27,9 +27,9 @@ def command(
     The count is exact, or a proven bracket if the time limit or Ctrl-C comes first.
     """
     from prism_csp import count_solutions, read_dimacs
+    from prism_csp.cli.brackets import bracket_in_words, print_result
     from prism_csp.solutions.deadline import Deadline
     from prism_csp.solutions.interrupts import result_so_far
-    from prism_csp.solutions.printing import bracket_in_words, print_result
 
     deadline = Deadline(time_limit)
     constraints = read_dimacs(instance, lenient=lenient)

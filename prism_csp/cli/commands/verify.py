@@ -28,9 +28,9 @@ def command(
     Exit status 0 means that every claim holds; 1 that one is false, or that time ran out first.
     """
     import prism_csp as pc
+    from prism_csp.cli.brackets import bracket_in_words, print_result, require_output
     from prism_csp.solutions.deadline import Deadline
     from prism_csp.solutions.interrupts import result_so_far
-    from prism_csp.solutions.printing import bracket_in_words, print_result, require_output
 
     deadline = Deadline(time_limit)
     require_output(export_cnf, inputs=[instance, certificate])

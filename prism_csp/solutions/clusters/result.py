@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from prism_csp.model.arrays import Bools, Indices
+from prism_csp.model.display import html_table
 from prism_csp.solutions.count import SolutionCount
 from prism_csp.solutions.numerals import describe_bracket
 
@@ -59,6 +60,17 @@ class ClusterCount:
     def sizes(self) -> Indices | None:
         """How many solutions each cluster has, descending. Another least cover can differ."""
         return None if self.labels is None else np.bincount(self.labels)
+
+    def _repr_html_(self) -> str:
+        rows = {
+            "clusters": describe_bracket(self.lower, self.upper),
+            "exact": self.exact,
+            "diameter": f"at most {self.max_distance:,} (eps {self.eps:g})",
+            "separated solutions": len(self.representatives),
+            "solutions": describe_bracket(self.n_solutions.lower, self.n_solutions.upper),
+            "components under single flips": self.n_components,
+        }
+        return html_table("ClusterCount", rows)
 
     def __repr__(self) -> str:
         return (
