@@ -16,11 +16,18 @@ import prism_csp as pc
 from benchmarks.reviews_data import Table, as_they_are
 from benchmarks.timing import print_table
 
+
+def gold_majority_vote(reviews: pd.DataFrame, verified: pd.Series) -> pd.Series:
+    """crowd-kit raises if a worker answered no verified task, so leave those workers out."""
+    tested = reviews["worker"][reviews["task"].isin(verified.index)]
+    return GoldMajorityVote().fit_predict(reviews[reviews["worker"].isin(tested)], verified)
+
+
 METHODS = {
     "aggregate": lambda reviews, verified: pc.aggregate(reviews, verified, rng=0).labels,
     "MajorityVote": lambda reviews, verified: MajorityVote().fit_predict(reviews),
     "DawidSkene": lambda reviews, verified: DawidSkene(n_iter=100).fit_predict(reviews),
-    "GoldMajorityVote": lambda reviews, verified: GoldMajorityVote().fit_predict(reviews, verified),
+    "GoldMajorityVote": gold_majority_vote,
 }
 BLIND = ("MajorityVote", "DawidSkene")
 """These see no verified label, so one fit serves every seed."""
