@@ -10,6 +10,7 @@ import pandas as pd
 from prism_csp.formats.tables.frames import as_reviews, as_verified
 from prism_csp.formats.tables.labels import encode_labels
 from prism_csp.model.checks import as_integer
+from prism_csp.model.display import html_table
 from prism_csp.model.errors import PrismWarning
 from prism_csp.model.seeds import RngLike, as_generator, as_seed
 from prism_csp.reviews import explain, validation
@@ -61,6 +62,19 @@ class Aggregation:
             f"<Aggregation: {len(self.labels):,} tasks by {self.method}, "
             f"error about {self.error_estimate:.0%} ({lower:.0%} to {upper:.0%})>"
         )
+
+    def _repr_html_(self) -> str:
+        lower, upper = self.error_interval
+        rows = {
+            "table": f"{len(self.labels):,} tasks, {self.n_workers:,} workers",
+            "verified": self.n_verified,
+            "method": self.method,
+            "why": self.reason,
+            "estimated error": f"{self.error_estimate:.0%} ({lower:.0%} to {upper:.0%})",
+            "the majority's": f"{self.majority_error:.0%}",
+            "warnings": " ".join(self.warnings) or None,
+        }
+        return html_table("Aggregation", rows)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the columns task, label and confidence."""
