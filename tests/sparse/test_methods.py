@@ -1,4 +1,5 @@
 import itertools
+import json
 import math
 
 import numpy as np
@@ -6,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pysat.examples.genhard import PHP
+from pysat.solvers import Glucose4
 
 import prism_csp as pc
 
@@ -197,3 +199,22 @@ def test_the_command_takes_the_options(cli, options, method):
     pc.write_assignment(instance.planted, "a.sol")
     done = cli("recover", "a.cnf", "--planted", "a.sol", "--seed", 0, "--json", *options)
     assert (done.status, done.json["method"]) == (0, method)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_public_files_give_honest_results(shared, solve, method):
+    listed = json.loads((shared / "dimacs" / "expected.json").read_text())
+    names = [
+        name for name, facts in listed.items() if facts["well_formed"] and facts["satisfiable"]
+    ]
+    assert names
+    for name in names:
+        constraints = pc.read_dimacs(shared / "dimacs" / name)
+        if not constraints.n:  # nothing to verify
+            continue
+        with Glucose4(bootstrap_with=constraints.clauses()) as solver:
+            solver.add_clause([constraints.n, -constraints.n])
+            assert solver.solve()
+            truth = np.array(solver.get_model()) > 0
+        result, error = solve(constraints, truth, method=method, delta=1e-4, max_verified=2000)
+        assert error <= result.error_bound
