@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from pysat.solvers import Solver
@@ -13,8 +14,9 @@ import prism_csp as pc
 from benchmarks.plain_numpy import plain_decide, plain_random_oracle
 from benchmarks.timing import median_seconds, print_table
 from prism_csp.model.compiled import map_in_threads, thread_count
-from prism_csp.recovery.joining import join
+from prism_csp.model.constraints import OracleConstraints
 from prism_csp.recovery.panel.fit import fit
+from prism_csp.recovery.panel.stages import PanelGuess
 from prism_csp.recovery.run import Run
 
 PEAK_MEMORY = """
@@ -30,7 +32,7 @@ def recover(instance: pc.Instance) -> pc.Recovery:
     return pc.recover(instance.constraints, verifier, rng=0)
 
 
-def fitted(instance: pc.Instance):
+def fitted(instance: pc.Instance) -> PanelGuess:
     verifier = pc.Verifier.from_assignment(instance.planted, rng=0)
     budgets = {"max_verified": 1000, "max_queries": 10**10}
     run = Run(instance.constraints, verifier, eps=0.05, delta=0.05, seed=0, **budgets)
@@ -38,51 +40,57 @@ def fitted(instance: pc.Instance):
     return fit(run)
 
 
-def bare_oracle_seconds(instance: pc.Instance, n_queries: int, *, threaded: bool) -> float:
-    """Time the unchecked oracle at its best: on one ready batch that stays in cache."""
-    tuples, _ = join(np.array([[400_000, 700_000]]), np.arange(1 << 15))
+def asked_batches(instance: pc.Instance) -> list[np.ndarray]:
+    """Record every batch of tuples that a recovery asks about."""
+    batches = []
 
-    def answer(count: int) -> None:
-        for _ in range(count):
+    def recording(tuples: np.ndarray) -> np.ndarray:
+        batches.append(tuples)
+        return instance.constraints._answer(tuples)
+
+    constraints = OracleConstraints(instance.constraints.n, instance.constraints.r, recording)
+    recover(pc.Instance(constraints, instance.planted))
+    return batches
+
+
+def bare_oracle(instance: pc.Instance, batches: list[np.ndarray], threads: int) -> None:
+    """Answer ready-made batches with no checks, and do nothing with the answers."""
+
+    def answer(first: int) -> None:
+        for tuples in batches[first::threads]:
             instance.constraints._answer(tuples)
 
-    threads = thread_count() if threaded else 1
-    shares = [round(n_queries / len(tuples) / threads)] * threads
-    return median_seconds(lambda: list(map_in_threads(answer, shares)), 15)
+    list(map_in_threads(answer, range(threads)))
 
 
-def kernel_rows() -> Iterator[tuple[str, str, str]]:
-    instance = pc.generate("random", 10**6, 3, rng=0)
-    n_queries = recover(instance).n_queries
-    whole = median_seconds(lambda: recover(instance), 15)
-    guess, variables = fitted(instance), np.arange(10**6)
-    large = pc.generate("random", 10**7, 3, rng=0)
-    timings = {
-        f"`recover`, n = 10^6 ({n_queries:,} queries)": whole,
-        "of which learning the stages": median_seconds(lambda: fitted(instance), 15),
-        "bare oracle, as many queries, all cores": bare_oracle_seconds(
-            instance, n_queries, threaded=True
-        ),
-        "bare oracle, as many queries, one core": bare_oracle_seconds(
-            instance, n_queries, threaded=False
-        ),
-        "plain NumPy pass, NumPy oracle": median_seconds(
-            lambda: plain_decide(plain_random_oracle(instance), guess.stages, variables), 3
-        ),
-        "plain NumPy pass, compiled oracle": median_seconds(
-            lambda: plain_decide(instance.constraints._answer, guess.stages, variables), 3
-        ),
-        "`recover`, n = 10^7": median_seconds(lambda: recover(large)),
+def kernel_rows(rounds: int = 15) -> Iterator[tuple[str, str, str]]:
+    instance, large = (pc.generate("random", n, 3, rng=0) for n in (10**6, 10**7))
+    batches, n_queries = asked_batches(instance), recover(instance).n_queries
+    typical = max(batches, key=len)
+    cached = [typical] * round(n_queries / len(typical))
+    plain = partial(plain_decide, stages=fitted(instance).stages, variables=np.arange(10**6))
+    cores = thread_count()
+    work = {
+        f"`recover`, n = 10^6 ({n_queries:,} queries)": partial(recover, instance),
+        "of which learning the stages": partial(fitted, instance),
+        "bare oracle on the same tuples, one core": partial(bare_oracle, instance, batches, 1),
+        "the same, all cores": partial(bare_oracle, instance, batches, cores),
+        "the same, on one batch kept in cache": partial(bare_oracle, instance, cached, cores),
+        "plain NumPy, oracle included": partial(plain, plain_random_oracle(instance)),
+        "plain NumPy on the compiled oracle": partial(plain, instance.constraints._answer),
+        "`recover`, n = 10^7": partial(recover, large),
     }
-    for label, seconds in timings.items():
-        yield label, f"{1000 * seconds:.1f}", f"{seconds / whole:.2f}"
+    # Taking turns lets a machine whose speed drifts still give steady ratios.
+    times = np.array([[median_seconds(job, 1) for job in work.values()] for _ in range(rounds)])
+    for label, seconds, ratios in zip(work, times.T, (times / times[:, :1]).T, strict=True):
+        yield label, f"{1000 * np.median(seconds):.0f}", f"{np.median(ratios):.2f}"
 
 
 def solver_rows() -> Iterator[tuple[object, ...]]:
     for family in ("random", "decoys"):
         for n, r in ((2000, 2), (250, 3)):
             instance = pc.generate(family, n, r, rng=0)
-            seconds, result = median_seconds(lambda: recover(instance)), recover(instance)  # noqa: B023
+            seconds, result = median_seconds(partial(recover, instance)), recover(instance)
             clauses = list(instance.constraints.clauses())
             start = time.perf_counter()
             with Solver(name="cadical195", bootstrap_with=clauses) as solver:

@@ -143,9 +143,17 @@ def _fit(runs: pd.DataFrame, confidence: float) -> dict[str, float]:
     if len(runs) < 3 or runs["n"].nunique() < 2:
         return fields
     line = stats.linregress(log_n, log_m)
-    margin = stats.t.ppf((1 + confidence) / 2, len(runs) - 2) * line.stderr
+    error = max(line.stderr, _rounding_noise(runs) / math.sqrt(log_n.var() * len(runs)))
+    margin = stats.t.ppf((1 + confidence) / 2, len(runs) - 2) * error
     return fields | {
         "exponent": line.slope,
         "low": line.slope - margin,
         "high": line.slope + margin,
     }
+
+
+def _rounding_noise(runs: pd.DataFrame) -> float:
+    """Thresholds lie on a grid, and can fall exactly on a line; their brackets still have width."""
+    if not {"m_failed", "m_succeeded"} <= {*runs.columns}:
+        return 0.0
+    return math.sqrt((np.log(runs["m_succeeded"] / runs["m_failed"]) ** 2).mean() / 12)

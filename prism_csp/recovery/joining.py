@@ -10,8 +10,8 @@ Places = NDArray[np.int8]
 """For each tuple, the column that holds the added variable."""
 
 ALREADY_IN = -1
-_STRETCH = 128
-"""Rows filled column by column at a time, so that they stay in the nearest cache."""
+_STRETCH = 512
+"""Rows filled at a time, so that they stay in the nearest cache."""
 
 
 @kernel
@@ -59,10 +59,16 @@ def _stretch(variables: Indices, low: int, high: int) -> int:
 
 @inlined
 def _fill(tuples: Indices, anchor: Indices, place: int, variables: Indices) -> None:
+    flat, width = tuples.reshape(-1), tuples.shape[1]
     for column in range(len(anchor)):
-        member, target = anchor[column], np.uint64(column + (column >= place))
-        for row in range(len(tuples)):
-            tuples[row, target] = member
+        flat[column + (column >= place)] = anchor[column]
+    # Doubling the first row copies whole vectors at a time.
+    while width < len(flat):
+        count = min(width, len(flat) - width)
+        target = flat[width : width + count]
+        for position in range(count):
+            target[position] = flat[position]
+        width += count
     for row in range(len(tuples)):
         tuples[row, np.uint64(place)] = variables[row]
 

@@ -81,3 +81,13 @@ def test_the_figures_show_the_frames():
 def test_bad_arguments_are_named(call, message):
     with pytest.raises(pc.InputError, match=message):
         call()
+
+
+def test_thresholds_that_fall_on_a_line_still_get_an_interval():
+    sizes = np.array([1000, 2000, 4000])
+    runs = pd.DataFrame(
+        {"n": sizes, "m": 6 * sizes, "m_failed": 4 * sizes, "m_succeeded": 9 * sizes}
+    )
+    fit = pc.experiments.fit_exponents(runs.assign(family="a", method="b", r=2)).iloc[0]
+    slope_error = np.log(9 / 4) / np.sqrt(12) / (np.log(2) * np.sqrt(2))
+    assert fit["high"] - 1 == pytest.approx(12.706 * slope_error, rel=1e-3)

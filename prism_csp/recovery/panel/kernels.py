@@ -15,6 +15,9 @@ A table of weights has 2r + 1 entries and is indexed by the vote, negative ones 
 
 Scores = NDArray[np.float32]
 
+Active = tuple[NDArray[np.int32], Indices, int]
+"""Indices into the scores, their variables, and the position of the first that was voted on."""
+
 
 @inlined
 def _count_bits(bits: int) -> int:
@@ -56,24 +59,37 @@ def read_votes(patterns: Patterns, places: Places, truths: Indices) -> Votes:
 
 
 @kernel
-def tally(votes: Votes, weights: Scores, threshold: float, scores: Scores, active: Indices) -> int:
-    """Add votes to the scores of the active variables, each until it reaches the threshold.
+def tally(
+    votes: Votes, weights: Scores, threshold: float, scores: Scores, active: Active, kept: int
+) -> int:
+    """Add votes to the scores of some active variables, each until it reaches the threshold.
 
-    Row 0 of `active` indexes `scores`, and row 1 holds the variables. Those that are still short
-    of the threshold move to its front; returns how many.
+    Those that are still short of it are moved down to follow the `kept` before them. Returns the
+    new number kept.
     """
-    kept = np.uint64(0)
-    for column in range(votes.shape[1]):
-        index = np.uint64(active[0, column])
-        score = scores[index] + weights[votes[0, column]]
-        for anchor in range(1, len(votes)):
-            if abs(score) >= threshold:
-                break
-            score += weights[votes[anchor, column]]
+    indices, variables, start = active
+    end = np.uint64(kept)  # unsigned indices spare a test for negative ones
+    last = len(votes) - 1
+    for anchor in range(last):
+        for column in range(votes.shape[1]):
+            index = np.uint64(indices[start + column])
+            if abs(scores[index]) < threshold:
+                scores[index] += weights[votes[anchor, column]]
+    # Usually there is just one anchor, so the last one's votes share a pass with the moving.
+    by_byte = np.zeros(256, np.float32)
+    for vote in range(-(len(weights) // 2), len(weights) // 2 + 1):
+        by_byte[vote & 255] = weights[vote]
+    final = votes[last].view(np.uint8)
+    for column in range(len(final)):
+        source = np.uint64(start + column)
+        index = np.uint64(indices[source])
+        score = scores[index]
+        if last == 0 or abs(score) < threshold:
+            score += by_byte[final[column]]
         scores[index] = score
-        active[0, kept], active[1, kept] = index, active[1, column]
-        kept += np.uint64(abs(score) < threshold)
-    return np.int64(kept)  # type: ignore[return-value]
+        indices[end], variables[end] = index, variables[source]
+        end += np.uint64(abs(score) < threshold)
+    return np.int64(end)  # type: ignore[return-value]
 
 
 @kernel

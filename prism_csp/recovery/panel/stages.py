@@ -16,8 +16,10 @@ from prism_csp.recovery.panel.anchors import Anchors
 from prism_csp.recovery.panel.kernels import Scores, tally
 from prism_csp.recovery.run import Run, Stop
 
-_BLOCK = 1 << 15
-"""Variables decided together by a built-in oracle: few enough for their tuples to stay in cache."""
+_LEAST_BLOCK, _MOST_BLOCK, _BLOCKS = 1 << 14, 1 << 16, 8
+"""A thread decides one block of variables at a time. The blocks depend on n alone."""
+_CACHED_VALUES = 1 << 16
+"""A built-in oracle is asked about few enough tuples at once for them to stay in cache."""
 _LEAST_BATCH = 1 << 11
 """When fewer variables are left, several anchors are asked at once, at a few wasted queries."""
 
@@ -43,22 +45,26 @@ class Outcome(NamedTuple):
 def decide(run: Run, stages: Sequence[Stage], variables: Indices, budget: int) -> Outcome:
     """Pass variables down the stages, on at most `budget` queries, which the caller charges."""
     scores = np.zeros(len(variables), np.float32)
-    active, n_active = np.stack([np.arange(len(variables)), variables]), len(variables)
-    least_batch = min(_LEAST_BATCH, run.batch_rows)
+    indices, variables = np.arange(len(variables), dtype=np.int32), variables.copy()
+    batch = min(_CACHED_VALUES // run.r, run.batch_rows) if run.thread_safe else run.batch_rows
     spent, finished = 0, True
     for stage in stages:
-        leaning = active[0, : n_active if spent else 0].copy()
+        leaning = indices.copy() if spent else indices[:0]
         earlier, scores[leaning] = scores[leaning], 0
         asked = 0
-        while n_active and asked < len(stage.anchors) and finished:
-            group = min(max(1, least_batch // n_active), (budget - spent) // n_active)
-            if finished := group > 0:
-                anchors = stage.anchors[asked : asked + group]
-                votes = anchors.votes(run.ask_unmetered, active[1, :n_active])
-                n_active = tally(votes, stage.weights, stage.threshold, scores, active)
-                asked, spent = asked + group, spent + votes.size
+        while len(indices) and asked < len(stage.anchors) and finished:
+            group = max(1, min(_LEAST_BATCH, batch) // len(indices))
+            anchors = stage.anchors[asked : asked + min(group, (budget - spent) // len(indices))]
+            if finished := len(anchors) > 0:
+                kept = 0
+                for start in range(0, len(indices), batch):
+                    votes = anchors.votes(run.ask_unmetered, variables[start : start + batch])
+                    active = indices, variables, start
+                    kept = tally(votes, stage.weights, stage.threshold, scores, active, kept)
+                asked, spent = asked + len(anchors), spent + len(anchors) * len(indices)
+                indices, variables = indices[:kept], variables[:kept]
         scores[leaning] = np.where(scores[leaning] == 0, earlier, scores[leaning])
-    return Outcome(scores, active[0, :n_active].copy(), spent, finished)
+    return Outcome(scores, indices.astype(np.int64), spent, finished)
 
 
 def decide_metered(run: Run, stages: Sequence[Stage], variables: Indices) -> Outcome:
@@ -88,8 +94,8 @@ class PanelGuess:
     def sweep(self) -> tuple[Bools, int, bool]:
         """Return all the values, how many no stage decided, and whether the queries sufficed."""
         run = self.run
-        size = min(_BLOCK, run.batch_rows) if run.thread_safe else run.batch_rows
-        n_blocks = -(-run.n // size)
+        size = max(_LEAST_BLOCK, -(-run.n // _BLOCKS)) if run.thread_safe else _MOST_BLOCK
+        n_blocks = -(-run.n // min(size, _MOST_BLOCK))
         blocks = [
             range(run.n * block // n_blocks, run.n * (block + 1) // n_blocks)
             for block in range(n_blocks)
