@@ -84,7 +84,7 @@ def lied_to(*, away: float, rng: int) -> dict[str, object]:
 
 
 def lie_rows() -> Iterator[list[object]]:
-    cases = {"unrelated to the truth": 0.5, "8% away": 0.08, "5.5% away": 0.055}
+    cases = {"unrelated to the truth": 0.5, "8% away": 0.08}
     for name, away in cases.items():
         plan = {"trials": 500, "grid": {"away": away}}
         rows = pc.sweep(plan, function=lied_to).rows

@@ -46,8 +46,10 @@ class Anchors:
     def all_votes(self, run: Run, variables: Indices) -> Votes:
         """Like `votes`, metered and in batches."""
         step = max(1, run.batch_rows // len(variables))
+        variables, back = np.unique(variables, return_inverse=True)  # `join` is quicker in order
         starts = range(0, len(self), step)
-        return np.vstack([self[start : start + step].votes(run.ask, variables) for start in starts])
+        parts = [self[start : start + step].votes(run.ask, variables) for start in starts]
+        return np.vstack(parts).take(back, axis=1)
 
 
 def random_rows(run: Run, variables: Indices, count: int) -> Indices:

@@ -17,6 +17,7 @@ FIRST_ANCHORS = 64
 MAX_ANCHORS = 1 << 15
 GOOD_WORTH = 0.4
 """A stage this good ends the search for a better one."""
+LUCKY_ERRORS = 3
 GENERATIONS = 3
 """Rounds of breeding, for each member of an anchor after the first."""
 
@@ -39,9 +40,18 @@ class Search:
         # A stage is worthless once it is wrong on eps / 2 of all the variables.
         self._error_price = max(4, 2 * share / run.eps)
         self._latest: Poll | None = None
+        self._refuting: Indices = np.empty(0, np.int64)
+        """The labelled variables that the most accurate candidate gets wrong."""
 
     def worth(self, candidate: Candidate) -> float:
-        return candidate.gain - self._error_price * candidate.risk
+        return candidate.gain - self._error_price * (candidate.risk + self._luck(candidate))
+
+    def _luck(self, candidate: Candidate) -> float:
+        """If the constraints lie, a narrow rule may have missed the known errors by chance alone."""
+        if self.trust_logic:
+            return 0
+        missed = candidate.gain * len(self._refuting) - len(candidate.counterexamples)
+        return min(max(missed, 0), LUCKY_ERRORS) / (len(self.labelled.values) + 1)
 
     def explore(self, earlier: Anchors | None) -> None:
         """Fill `found`. `earlier` holds the anchors of the last stage."""
@@ -54,6 +64,8 @@ class Search:
                 self.trust_logic, self.found = False, []
             self._latest = poll
             self.found += candidates(poll, self.run.eps, self.trust_logic)
+            best = max(self.found, key=lambda candidate: candidate.accuracy, default=None)
+            self._refuting = np.empty(0, np.int64) if best is None else best.counterexamples
             if any(self.worth(candidate) >= GOOD_WORTH for candidate in self.found):
                 return
 
@@ -81,12 +93,10 @@ class Search:
                 rows[::2] = run.rng.choice(earlier.members[:8], len(rows[::2]))
             yield mutated(run, rows, undecided, 0.25) if len(undecided) else rows
         # The paper's ascent: the variables that refute a rule are the ones that imply others.
-        if self.found:
-            refuting = max(self.found, key=lambda candidate: candidate.accuracy).counterexamples
-            if len(refuting) >= run.r - 1:
-                yield random_rows(run, refuting, count)
-            elif len(refuting):
-                yield mutated(run, random_rows(run, run.known.variables, count), refuting, 0.5)
+        if len(self._refuting) >= run.r - 1:
+            yield random_rows(run, self._refuting, count)
+        elif len(self._refuting):
+            yield mutated(run, random_rows(run, run.known.variables, count), self._refuting, 0.5)
 
     def _bred_from(self, poll: Poll) -> Indices:
         """Vary the anchors that come nearest to implying the probes."""

@@ -68,11 +68,13 @@ def decide(run: Run, stages: Sequence[Stage], variables: Indices, budget: int) -
 
 
 def decide_metered(run: Run, stages: Sequence[Stage], variables: Indices) -> Outcome:
-    outcome = decide(run, stages, variables, run.queries_left)
+    order = np.argsort(variables, kind="stable")  # `join` is quicker in order
+    outcome = decide(run, stages, variables[order], run.queries_left)
     run.charge(outcome.n_queries)
     if not outcome.finished:
         raise Stop(run.out_of_queries)
-    return outcome
+    scores, undecided = outcome.scores[np.argsort(order)], np.sort(order[outcome.undecided])
+    return outcome._replace(scores=scores, undecided=undecided)
 
 
 @dataclass(frozen=True, eq=False)
