@@ -24,6 +24,8 @@ bench: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.dimacs
 	$(BIN)/python -m benchmarks.sweeps
+	$(BIN)/python -m benchmarks.sparse_speed
+	$(BIN)/python -m benchmarks.clusters
 
 instances: .venv/base.stamp
 	$(BIN)/python instances/rebuild.py

@@ -87,7 +87,7 @@ def kernel_rows(rounds: int = 15) -> Iterator[tuple[str, str, str]]:
 
 
 def solver_rows() -> Iterator[tuple[object, ...]]:
-    for family in ("random", "decoys"):
+    for family in ("random", "alternating"):
         for n, r in ((2000, 2), (250, 3)):
             instance = pc.generate(family, n, r, rng=0)
             seconds, result = median_seconds(partial(recover, instance)), recover(instance)

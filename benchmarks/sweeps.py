@@ -16,7 +16,7 @@ def nothing(*, rng: int) -> dict[str, int]:
 
 
 def busy(*, rng: int) -> dict[str, int]:
-    """About a tenth of a second on one core."""
+    """Keep one core busy for a moment."""
     return {"value": sum(range(4_000_000))}
 
 
@@ -32,7 +32,7 @@ def rows(client: Client) -> Iterator[list[str]]:
     places = {
         "in process": {},
         "2 workers": {"workers": 2},
-        "dask, 2 workers": {"scheduler": client},
+        "dask, 2 workers, already running": {"scheduler": client},
     }
     for name, where in places.items():
         seconds(nothing, 4, **where)
