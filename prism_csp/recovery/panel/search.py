@@ -47,7 +47,7 @@ class Search:
         return candidate.gain - self._error_price * (candidate.risk + self._luck(candidate))
 
     def _luck(self, candidate: Candidate) -> float:
-        """If the constraints lie, a narrow rule may have missed the known errors by chance alone."""
+        """If the constraints lie, a narrow rule may have missed the known errors by chance."""
         if self.trust_logic:
             return 0
         missed = candidate.gain * len(self._refuting) - len(candidate.counterexamples)
