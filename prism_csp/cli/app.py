@@ -1,6 +1,7 @@
 """Assembling the subcommands, and turning errors into messages and exit statuses."""
 
 import importlib
+import inspect
 import os
 import pkgutil
 import sys
@@ -44,7 +45,8 @@ def build_app() -> typer.Typer:
     app.callback()(_top_level)
     for module in pkgutil.iter_modules(commands.__path__):
         command = importlib.import_module(f"{commands.__name__}.{module.name}").command
-        app.command(module.name.replace("_", "-"))(command)
+        summary = inspect.cleandoc(command.__doc__).partition("\n")[0]  # else cut to fit a line
+        app.command(module.name.replace("_", "-"), short_help=summary)(command)
     return app
 
 

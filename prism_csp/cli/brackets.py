@@ -1,10 +1,8 @@
-"""What the SAT commands share: checking an output path, and printing a bracket."""
+"""Printing the brackets of the SAT commands."""
 
 import sys
 from collections.abc import Mapping
 
-from prism_csp.formats.files import is_standard_output, require_distinct, require_writable
-from prism_csp.model.errors import InputError
 from prism_csp.solutions.numerals import describe_bracket, json_object
 
 INTERRUPTED_STATUS = 130
@@ -15,14 +13,6 @@ def bracket_in_words(lower: int, upper: int | None) -> str:
     return describe_bracket(lower, upper, _MOST_DIGITS_IN_TEXT) + (
         "" if lower == upper else " (proven bounds, not exact)"
     )
-
-
-def require_output(path: str | None, *, inputs: list[str | None]) -> None:
-    """Refuse now an output that could not be written, or would destroy an input."""
-    if is_standard_output(path):
-        raise InputError("standard output is taken by the result; name a file to write to")
-    require_distinct(inputs=inputs, outputs=[path])
-    require_writable(path)
 
 
 def print_result(

@@ -58,7 +58,9 @@ def test_recover_from_a_list_of_verified_values(cli, generated, count, status):
 
 def test_reading_most_of_the_answer_is_pointed_out(cli):
     cli("generate", "random", "--n", 30, "--seed", 0, "--out", "a.cnf", "--planted", "a.sol")
-    assert "says little about the method" in cli("recover", "a.cnf", "--planted", "a.sol").err
+    assert cli("recover", "a.cnf", "--planted", "a.sol").err.endswith("little about the method\n")
+    cli("generate", "random", "--n", 30, "--m", 9, "--out", "a.cnf", "--planted", "a.sol")
+    assert "the file lacks the constraint" in cli("recover", "a.cnf", "--planted", "a.sol").err
 
 
 @pytest.mark.parametrize(
@@ -70,6 +72,7 @@ def test_reading_most_of_the_answer_is_pointed_out(cli):
         ("recover a.cnf --planted a.sol --eps 2", "eps must be"),
         ("recover a.cnf --planted a.sol --eps x", "--eps"),
         ("recover a.cnf --planted a.sol --out a.sol", "also the input"),
+        ("recover a.cnf --planted a.sol --out /dev/stdout", "standard output is taken"),
         ("recover a.cnf --planted a.sol --out no/b.sol", "no folder"),
         ("recover a.cnf --planted a.sol --method efficient", "only 20 of the 45 2-tuples"),
         ("sweep a.cnf --out r.csv", "not valid TOML"),

@@ -43,7 +43,8 @@ def command(
     means that it is within eps; 1 that it is not, or that time ran out before that was known.
     """
     import prism_csp as pc
-    from prism_csp.cli.brackets import print_result, require_output
+    from prism_csp.cli.brackets import print_result
+    from prism_csp.cli.outputs import require_output
     from prism_csp.model.checks import max_distance
     from prism_csp.solutions.check import measure, place
     from prism_csp.solutions.clusters.count import profile, require_clusterable

@@ -36,7 +36,8 @@ def command(
     Ctrl-C comes first.
     """
     import prism_csp as pc
-    from prism_csp.cli.brackets import print_result, require_output
+    from prism_csp.cli.brackets import print_result
+    from prism_csp.cli.outputs import require_output
     from prism_csp.solutions.deadline import Deadline
     from prism_csp.solutions.interrupts import result_so_far
 

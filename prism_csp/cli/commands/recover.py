@@ -60,15 +60,12 @@ def command(
       prism-csp recover a.cnf --planted a.sol --eps 0.1 --out found.sol
     """
     import prism_csp as pc
-    from prism_csp.formats.files import require_distinct, require_writable
+    from prism_csp.cli.outputs import require_output
     from prism_csp.model.seeds import as_seed
 
     if (planted is None) == (verified is None):
         raise InputError("give the true values with exactly one of --planted and --verified")
-    if out == "-":
-        raise InputError("--out needs a file, because the report goes to standard output")
-    require_distinct(inputs=[instance, planted, verified], outputs=[out])
-    require_writable(out)
+    require_output(out, inputs=[instance, planted, verified])
     seed = as_seed(seed)
     constraints = pc.read_dimacs(instance, lenient=lenient)
     truth = None if planted is None else pc.read_assignment(planted, constraints.n)
@@ -98,6 +95,8 @@ def command(
             f"{result.n_verified:,} of the {constraints.n:,} variables were verified, "
             "so this run says little about the method"
         )
+        if not constraints.complete:
+            message += "; the file lacks the constraint on every r-tuple that the paper assumes"
         warnings.warn(message, PrismWarning, stacklevel=1)
 
     fields = {name: value for name, value in vars(result).items() if name != "trace"}

@@ -28,7 +28,8 @@ def command(
     Exit status 0 means that every claim holds; 1 that one is false, or that time ran out first.
     """
     import prism_csp as pc
-    from prism_csp.cli.brackets import bracket_in_words, print_result, require_output
+    from prism_csp.cli.brackets import bracket_in_words, print_result
+    from prism_csp.cli.outputs import require_output
     from prism_csp.solutions.deadline import Deadline
     from prism_csp.solutions.interrupts import result_so_far
 
