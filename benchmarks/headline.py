@@ -16,6 +16,6 @@ if __name__ == "__main__":
     left, right = figure.subplots(1, 2)
     pc.plots.scaling(done, "n", "n_verified", ax=left).get_legend().remove()
     pc.plots.scaling(done, "n", "n_queries", ax=right)
-    left.set_title("Verified values stay constant")
+    left.set_title("Verified values do not grow")
     right.set_title("Work grows linearly")
     figure.savefig(sys.argv[1], dpi=110)
