@@ -102,6 +102,8 @@ class Part:
         pool.list_more(_CLIQUES_LISTED * effort, deadline)
         if not pool.complete:
             size, disorder = (n_points, 1) if effort <= 2 else (_CLIQUES_GROWN * effort, self._d)
+            if size > 4 * n_points:  # the ball-like cliques are all known, and may not be enough
+                disorder *= 8
             pool.grow_around(rng.permutation(n_points)[:size], disorder, rng, deadline)
         sets = pool.led_by(pool.enlarge(self.labels, rng, deadline))
         steps = _COVER_STEPS * effort
