@@ -1,11 +1,11 @@
 from .clusters import cluster_brackets as cluster_brackets
 from .clusters import solution_map as solution_map
-from .graphs import clusters_by_density as clusters_by_density
-from .graphs import coverage as coverage
 from .graphs import hop_layers as hop_layers
 from .graphs import implications as implications
-from .graphs import thresholds as thresholds
 from .recovery import trace as trace
+from .sparse import clusters_by_density as clusters_by_density
+from .sparse import coverage as coverage
+from .sparse import thresholds as thresholds
 from .sweeps import phase_diagram as phase_diagram
 from .sweeps import scaling as scaling
 from .sweeps import success_rate as success_rate

@@ -1,4 +1,4 @@
-"""Drawings of implications and their propagation, and figures of the experiments on them."""
+"""Drawings of implications and their propagation."""
 
 import math
 from dataclasses import dataclass
@@ -6,14 +6,11 @@ from typing import Any
 
 import networkx as nx
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
-from matplotlib.ticker import MaxNLocator, PercentFormatter
 from numpy.typing import ArrayLike
 
-from prism_csp.experiments.sparse_thresholds import fit_exponents
 from prism_csp.graphs import layout
 from prism_csp.graphs.implications import free_nodes
 from prism_csp.graphs.nodes import Given, Nodes, signed
@@ -21,10 +18,7 @@ from prism_csp.graphs.propagation import Propagation, propagate
 from prism_csp.model.arrays import Bools, Indices
 from prism_csp.model.checks import as_assignment
 from prism_csp.model.constraints import Constraints
-from prism_csp.plots import series
-from prism_csp.plots.clusters import cluster_brackets
-from prism_csp.plots.style import BLACK, BLUE, GREY, ORANGE, SKY, new_axes, series_style
-from prism_csp.plots.style import literal as as_text
+from prism_csp.plots.style import BLACK, BLUE, GREY, ORANGE, SKY, new_axes
 
 MOST_VARIABLES_DRAWN = 40
 _MOST_BARS = 15
@@ -93,61 +87,6 @@ def hop_layers(
     _draw(scene, graph, layout.place(columns, graph), ax)
     labels = [str(hop) for hop, part in enumerate(parts) for _ in part]
     ax.set_xticks(range(len(columns)), labels, size="small")
-    return ax
-
-
-def coverage(frame: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """Draw `experiments.coverage_by_hop`: each family's mean, with a band over its runs."""
-    rows = series.finished_rows(frame, "family", numeric=["hop", "coverage"])
-    ax = new_axes(ax)
-    for index, (name, part) in enumerate(series.each_series(rows, ["family"])):
-        shares, style = part.groupby("hop")["coverage"], series_style(index)
-        ax.plot(shares.mean(), label=name, markersize=4, **style)  # type: ignore[arg-type]
-        low, high = shares.min(), shares.max()
-        ax.fill_between(low.index, low, high, color=style["color"], alpha=0.15, linewidth=0)
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
-    ax.set_ylim(-0.02, 1.02)
-    return series.finish(ax, "hop", series.label("reached"), ["family"], "")
-
-
-def thresholds(frame: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """Draw `experiments.success_thresholds` as m / n, on which linear growth is level.
-
-    The legend has each fitted exponent with its 95% interval.
-    """
-    fits = fit_exponents(frame)
-    rows = series.finished_rows(frame, numeric=["n", "m"])
-    names = [name for name in ("family", "method", "r") if fits[name].nunique() > 1] or ["family"]
-    ax = new_axes(ax)
-    for index, (_, fit) in enumerate(fits.iterrows()):
-        part, style = rows[(rows[names] == fit[names]).all(axis=1)], series_style(index)
-        label = as_text(", ".join(map(str, fit[names])))
-        if not math.isnan(fit["exponent"]):
-            label += f": {fit['exponent']:.2f} ± {fit['high'] - fit['exponent']:.2f}"
-            ends = np.array([fit["n_min"], fit["n_max"]])
-            used = part[part["n"].between(*ends)]
-            level = np.exp(np.log(used["m"] / used["n"] ** fit["exponent"]).mean())
-            ax.plot(ends, level * ends ** (fit["exponent"] - 1), color=style["color"])
-        label += "" if len(part) else ": none found"
-        ax.scatter(part["n"], part["m"] / part["n"], 18, label=label, **style)  # type: ignore[arg-type]
-    ax.set_xscale("log")
-    series.plain_log_ticks(ax.xaxis, np.unique(rows["n"]).tolist())
-    series.log_y(ax)
-    return series.finish(
-        ax, "n", "tuples a variable at the threshold, m / n", ["exponent of n"], ""
-    )
-
-
-def clusters_by_density(frame: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """Draw `experiments.clusters_by_density`. A bar that leaves the top has a weak upper bound."""
-    rows = series.finished_rows(frame, "family", "n", numeric=["density", "lower", "upper"])
-    top = 5 * max(rows["lower"].max(), 1)
-    rows["upper"] = rows["upper"].clip(upper=2 * top)
-    ax = cluster_brackets(rows, "density", by=["family", "n"], ax=ax)
-    ax.set(xscale="log", xlabel="tuples a variable, m / n", ylim=(0.8, top))
-    series.plain_log_ticks(ax.xaxis, np.unique(rows["density"]).tolist())
-    series.log_y(ax)
     return ax
 
 

@@ -1,0 +1,69 @@
+"""Figures of the experiments on sparse instances."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from prism_csp.experiments.sparse_thresholds import fit_exponents
+from prism_csp.plots import series
+from prism_csp.plots.clusters import cluster_brackets
+from prism_csp.plots.style import literal as as_text
+from prism_csp.plots.style import new_axes, series_style
+
+
+def coverage(frame: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Draw `experiments.coverage_by_hop`: each family's mean, with a band over its runs."""
+    rows = series.finished_rows(frame, "family", numeric=["hop", "coverage"])
+    ax = new_axes(ax)
+    for index, (name, part) in enumerate(series.each_series(rows, ["family"])):
+        shares, style = part.groupby("hop")["coverage"], series_style(index)
+        ax.plot(shares.mean(), label=name, markersize=4, **style)  # type: ignore[arg-type]
+        low, high = shares.min(), shares.max()
+        ax.fill_between(low.index, low, high, color=style["color"], alpha=0.15, linewidth=0)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.set_ylim(-0.02, 1.02)
+    return series.finish(ax, "hop", series.label("reached"), ["family"], "")
+
+
+def thresholds(frame: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Draw `experiments.success_thresholds` as m / n, on which linear growth is level.
+
+    The legend has each fitted exponent with its 95% interval.
+    """
+    fits = fit_exponents(frame)
+    rows = series.finished_rows(frame, numeric=["n", "m"])
+    names = [name for name in ("family", "method", "r") if fits[name].nunique() > 1] or ["family"]
+    ax = new_axes(ax)
+    for index, (_, fit) in enumerate(fits.iterrows()):
+        part, style = rows[(rows[names] == fit[names]).all(axis=1)], series_style(index)
+        label = as_text(", ".join(map(str, fit[names])))
+        if not math.isnan(fit["exponent"]):
+            label += f": {fit['exponent']:.2f} ± {fit['high'] - fit['exponent']:.2f}"
+            ends = np.array([fit["n_min"], fit["n_max"]])
+            used = part[part["n"].between(*ends)]
+            level = np.exp(np.log(used["m"] / used["n"] ** fit["exponent"]).mean())
+            ax.plot(ends, level * ends ** (fit["exponent"] - 1), color=style["color"])
+        label += "" if len(part) else ": none found"
+        ax.scatter(part["n"], part["m"] / part["n"], 18, label=label, **style)  # type: ignore[arg-type]
+    ax.set_xscale("log")
+    series.plain_log_ticks(ax.xaxis, np.unique(rows["n"]).tolist())
+    series.log_y(ax)
+    return series.finish(
+        ax, "n", "tuples a variable at the threshold, m / n", ["exponent of n"], ""
+    )
+
+
+def clusters_by_density(frame: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Draw `experiments.clusters_by_density`. A bar that leaves the top has a weak upper bound."""
+    rows = series.finished_rows(frame, "family", "n", numeric=["density", "lower", "upper"])
+    top = 5 * max(rows["lower"].max(), 1)
+    rows["upper"] = rows["upper"].clip(upper=2 * top)
+    ax = cluster_brackets(rows, "density", by=["family", "n"], ax=ax)
+    ax.set(xscale="log", xlabel="tuples a variable, m / n", ylim=(0.8, top))
+    series.plain_log_ticks(ax.xaxis, np.unique(rows["density"]).tolist())
+    series.log_y(ax)
+    return ax
