@@ -15,7 +15,7 @@ from scipy.special import betaincinv
 
 from prism_csp.model.arrays import Bools
 from prism_csp.model.verifier import Samples
-from prism_csp.recovery.guess import FullGuess, Guess
+from prism_csp.recovery.guess import FullGuess, Guess, commoner_value
 from prism_csp.recovery.run import Run, Stop
 
 
@@ -52,7 +52,7 @@ def attempt_risk(delta: float, attempt: int) -> float:
 
 def samples_to_certify(eps: float, risk: float, errors: int) -> int:
     """Return the least test size at which `errors` mistakes still show an error of at most eps."""
-    ample = min(math.ceil(min(4 * (errors + 1 - math.log(risk)) / eps, 2.0**60)), 2**60)
+    ample = math.ceil(min(4 * (errors + 1 - math.log(risk)) / eps, 2.0**60))
     return bisect.bisect_left(range(ample), True, key=lambda k: upper_bound(errors, k, risk) <= eps)
 
 
@@ -71,7 +71,7 @@ def certify(run: Run, guesses: Iterator[Guess], method: str) -> Verdict:
     except Stop as stop:
         stopped = str(stop)
     if not attempts:
-        commonest = np.full(run.n, 2 * run.known.values.sum() > len(run.known.values))
+        commonest = np.full(run.n, commoner_value(run.known.values))
         attempts.append(_Attempt(FullGuess(method, commonest), run.known))
 
     best = _best(attempts)

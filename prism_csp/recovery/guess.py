@@ -6,6 +6,11 @@ from typing import Protocol
 from prism_csp.model.arrays import Bools, Indices
 
 
+def commoner_value(values: Bools) -> bool:
+    """The guess for a variable about which nothing else is known. A tie gives False."""
+    return bool(2 * values.sum() > len(values))
+
+
 class Guess(Protocol):
     """A fixed assignment, which may be computed only where it is needed.
 

@@ -5,6 +5,7 @@ import json
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -27,7 +28,7 @@ class Task:
     plan_seed: int
     trial: int
 
-    @property
+    @cached_property
     def key(self) -> str:
         return _key(self.kind, self.parameters, self.plan_seed, self.trial)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from prism_csp.model.arrays import Indices
 from prism_csp.model.verifier import Samples
+from prism_csp.recovery.guess import commoner_value
 from prism_csp.recovery.panel.search import Search
 from prism_csp.recovery.panel.stages import PanelGuess, Stage, decide_metered
 from prism_csp.recovery.run import Run, Stop
@@ -26,7 +27,7 @@ def fit(run: Run) -> PanelGuess:
     except Stop:
         trouble = run.out_of_queries
     left = learner.labelled.values if len(learner.labelled.values) else run.known.values
-    return PanelGuess(run, tuple(learner.stages), bool(2 * left.sum() > len(left)), trouble)
+    return PanelGuess(run, tuple(learner.stages), commoner_value(left), trouble)
 
 
 def probe_count(eps: float) -> int:

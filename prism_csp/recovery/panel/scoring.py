@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -41,7 +42,7 @@ class Poll:
     def signs(self) -> Indices:
         return np.where(self.labelled.values, 1, -1)
 
-    @property
+    @cached_property
     def counts(self) -> Indices:
         """Right votes (row 0) and wrong ones (row 1), by distance."""
         return count_votes(self.votes, self.signs, self.anchors.members.shape[1] + 1)

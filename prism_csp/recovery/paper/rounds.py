@@ -10,7 +10,7 @@ from prism_csp.model.arrays import Bools, Indices, Patterns
 from prism_csp.model.progress import progress
 from prism_csp.model.verifier import Samples
 from prism_csp.recovery.certify import training_size
-from prism_csp.recovery.guess import FullGuess
+from prism_csp.recovery.guess import FullGuess, commoner_value
 from prism_csp.recovery.joining import join
 from prism_csp.recovery.paper.constants import MAX_STALLS, Constants
 from prism_csp.recovery.paper.kernels import forbidden_values
@@ -60,7 +60,7 @@ class Rounds:
                 advance(before - len(self.unassigned))
         # The paper leaves the last values arbitrary; take the commoner verified value among them.
         left = run.known.values[np.isin(run.known.variables, self.unassigned)]
-        self.values[self.unassigned] = 2 * left.sum() > len(left)
+        self.values[self.unassigned] = commoner_value(left)
         return FullGuess(method, self.values, trouble)
 
     def _try(self, one_round: Callable[["Rounds"], None]) -> None:
@@ -94,8 +94,9 @@ class Rounds:
     def propose(self, level: Level, t: Tuple, positions: Indices | None = None) -> Proposal:
         """Find what a_t implies, through C_{t ∪ x}, for each x in `positions` or in all of X."""
         if positions is None:
-            positions = np.arange(len(self.unassigned))
-        distinct, inverse = np.unique(positions, return_inverse=True)
+            positions = distinct = inverse = np.arange(len(self.unassigned))
+        else:
+            distinct, inverse = np.unique(positions, return_inverse=True)
         anchor = np.array([sorted(t)], np.int64)
         truth = sum(t[member] << column for column, member in enumerate(sorted(t)))
         banned = np.zeros((len(distinct), 2), bool)

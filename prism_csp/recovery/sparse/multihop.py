@@ -15,7 +15,7 @@ from prism_csp.graphs.propagation import Propagation, spread
 from prism_csp.graphs.reachability import TARGETS_PER_PASS, caution, estimate_reach
 from prism_csp.model.arrays import Bools
 from prism_csp.model.verifier import Samples
-from prism_csp.recovery.guess import FullGuess
+from prism_csp.recovery.guess import FullGuess, commoner_value
 
 
 @dataclass(frozen=True)
@@ -26,8 +26,7 @@ class Multihop:
 
     def fit(self, known: Samples) -> FullGuess:
         forced = spread(self.network, nodes_at(*known), self.hops)
-        commonest = bool(2 * known.values.sum() > len(known.values))
-        pessimistic = self._pessimistic(forced, commonest)
+        pessimistic = self._pessimistic(forced, commoner_value(known.values))
         return FullGuess("multihop", np.where(forced.reached, forced.values, pessimistic))
 
     def _pessimistic(self, forced: Propagation, default: bool) -> Bools:
