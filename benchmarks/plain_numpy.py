@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from prism_csp.model.arrays import Bools, Indices, Patterns
+from prism_csp.model.constraints import oracle_of
 from prism_csp.model.instance import Instance
 from prism_csp.recovery.panel.stages import Stage
 
@@ -51,7 +52,7 @@ def plain_decide(ask: Oracle, stages: Sequence[Stage], variables: Indices) -> np
 
 def plain_random_oracle(instance: Instance) -> Oracle:
     """Return the oracle of a complete `random` instance, with the same hash in NumPy."""
-    key, planted = instance.constraints._function.args
+    key, planted = oracle_of(instance.constraints).answer.args
 
     def ask(tuples: Indices) -> Patterns:
         word = np.full(len(tuples), key)

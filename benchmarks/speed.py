@@ -14,7 +14,7 @@ import prism_csp as pc
 from benchmarks.plain_numpy import plain_decide, plain_random_oracle
 from benchmarks.timing import median_seconds, print_table
 from prism_csp.model.compiled import map_in_threads, thread_count
-from prism_csp.model.constraints import OracleConstraints
+from prism_csp.model.constraints import OracleConstraints, oracle_of
 from prism_csp.recovery.panel.fit import fit
 from prism_csp.recovery.panel.stages import PanelGuess
 from prism_csp.recovery.run import Run
@@ -46,7 +46,7 @@ def asked_batches(instance: pc.Instance) -> list[np.ndarray]:
 
     def recording(tuples: np.ndarray) -> np.ndarray:
         batches.append(tuples)
-        return instance.constraints._answer(tuples)
+        return oracle_of(instance.constraints).answer(tuples)
 
     constraints = OracleConstraints(instance.constraints.n, instance.constraints.r, recording)
     recover(pc.Instance(constraints, instance.planted))
@@ -58,7 +58,7 @@ def bare_oracle(instance: pc.Instance, batches: list[np.ndarray], threads: int) 
 
     def answer(first: int) -> None:
         for tuples in batches[first::threads]:
-            instance.constraints._answer(tuples)
+            oracle_of(instance.constraints).answer(tuples)
 
     list(map_in_threads(answer, range(threads)))
 
@@ -77,7 +77,9 @@ def kernel_rows(rounds: int = 15) -> Iterator[tuple[str, str, str]]:
         "the same, all cores": partial(bare_oracle, instance, batches, cores),
         "the same, on one batch kept in cache": partial(bare_oracle, instance, cached, cores),
         "plain NumPy, oracle included": partial(plain, plain_random_oracle(instance)),
-        "plain NumPy on the compiled oracle": partial(plain, instance.constraints._answer),
+        "plain NumPy on the compiled oracle": partial(
+            plain, oracle_of(instance.constraints).answer
+        ),
         "`recover`, n = 10^7": partial(recover, large),
     }
     # Taking turns lets a machine whose speed drifts still give steady ratios.

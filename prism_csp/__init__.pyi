@@ -23,6 +23,7 @@ from .model.errors import PrismError as PrismError
 from .model.errors import PrismWarning as PrismWarning
 from .model.errors import VerifierExhausted as VerifierExhausted
 from .model.instance import Instance as Instance
+from .model.interrupts import Interrupted as Interrupted
 from .model.progress import show_progress as show_progress
 from .model.verifier import Verifier as Verifier
 from .recovery.cost import estimate_cost as estimate_cost
@@ -50,7 +51,6 @@ from .solutions.clusters.count import count_clusters as count_clusters
 from .solutions.clusters.result import ClusterCount as ClusterCount
 from .solutions.count import SolutionCount as SolutionCount
 from .solutions.count import count_solutions as count_solutions
-from .solutions.interrupts import Interrupted as Interrupted
 from .solutions.listing import SolutionList as SolutionList
 from .solutions.listing import enumerate_solutions as enumerate_solutions
 

@@ -9,7 +9,7 @@ import prism_csp as pc
 
 LAYERS = [
     {"model"},
-    {"generators", "formats", "graphs"},
+    {"generators", "formats", "graphs", "sat"},
     {"recovery", "solutions", "reviews"},
     {"cli", "plots", "experiments"},
 ]
@@ -28,12 +28,9 @@ def test_imports_never_point_up(height):
         assert {name.split(".")[0] for name in imports_of(part)} <= allowed
 
 
-def test_recovery_sees_no_generator_and_shares_only_the_solver_with_its_witness():
+def test_recovery_sees_no_generator_and_shares_nothing_with_its_witness():
     assert not any(name.startswith("recovery") for name in imports_of("solutions"))
-    borrowed = {
-        name for name in imports_of("recovery") if name.startswith(("solutions", "generators"))
-    }
-    assert borrowed <= {"solutions.solver", "solutions.deadline", "solutions.interrupts"}
+    assert not any(name.startswith(("solutions", "generators")) for name in imports_of("recovery"))
 
 
 def test_only_the_adapter_imports_pysat():

@@ -18,11 +18,12 @@ from prism_csp.model.constraints import (
     OracleConstraints,
     StoredConstraints,
     checked_shape,
-    require_room,
+    oracle_of,
 )
 from prism_csp.model.errors import InputError
 from prism_csp.model.hashing import draw_key
 from prism_csp.model.instance import Instance
+from prism_csp.model.oracle import require_room
 from prism_csp.model.seeds import RngLike, as_generator, as_seed
 from prism_csp.model.tuples import sample_tuples
 
@@ -85,12 +86,12 @@ def generate(
     recipe = {"family": family, "n": n, "r": r, "m": m, "noise": noise or None, "seed": seed}
     recipe |= {f"option-{name}": value for name, value in sorted(options.items())}
     metadata = {key: str(value) for key, value in recipe.items() if value is not None}
-    oracle = OracleConstraints(n, r, forbid, metadata=metadata)
-    constraints: Constraints = oracle
+    constraints: Constraints = OracleConstraints(n, r, forbid, metadata=metadata)
     if tuples is not None:
-        oracle._require_room_for(len(tuples))
-        batches = np.split(tuples, range(oracle._batch_rows, len(tuples), oracle._batch_rows))
-        clauses = oracle._clauses_on(batches, len(tuples))
+        oracle = oracle_of(constraints)
+        oracle.require_room_for(len(tuples))
+        batches = np.split(tuples, range(oracle.batch_rows, len(tuples), oracle.batch_rows))
+        clauses = oracle.clauses_on(batches, len(tuples))
         constraints = StoredConstraints(clauses, n, r=r, metadata=metadata)
     # The oracle keeps its own copy, so editing `planted` cannot change the constraints.
     return Instance(constraints, planting.planted.copy())

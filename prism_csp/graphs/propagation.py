@@ -85,18 +85,13 @@ class Propagation:
         while pending:
             forced = pending.pop()
             if forced not in steps:
-                steps[forced] = step = self._inference(forced)
+                steps[forced] = step = inference_for(self, forced)
                 pending += [-other for other in step.clause or () if other != forced]
         return sorted(steps.values(), key=lambda step: (step.hop, abs(step.literal)))
 
     @property
     def _layer_sizes(self) -> Indices:
         return np.bincount(self.hop[self.reached], minlength=1)
-
-    def _inference(self, literal: int) -> Inference:
-        hop, reason = int(self.hop[abs(literal) - 1]), self._reasons[abs(literal) - 1]
-        clause = tuple(signed(self._network.clause(reason)).tolist()) if hop else None
-        return Inference(hop, literal, clause)
 
     def _require_forced(self, literal: int) -> int:
         n = len(self.hop)
@@ -108,6 +103,17 @@ class Propagation:
         if self.values[abs(literal) - 1] != (literal > 0):
             raise InputError(f"the propagation reached {-literal}, not {literal}")
         return literal
+
+
+def inference_for(found: Propagation, literal: int) -> Inference:
+    hop, reason = int(found.hop[abs(literal) - 1]), found._reasons[abs(literal) - 1]
+    clause = tuple(signed(found._network.clause(reason)).tolist()) if hop else None
+    return Inference(hop, literal, clause)
+
+
+def trail_of(found: Propagation) -> Nodes:
+    """The true nodes in the order reached. Nodes are not public, so this is not a member."""
+    return found._trail
 
 
 def propagate(

@@ -4,32 +4,28 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from prism_csp.model.arrays import NO_PATTERN, Indices, Patterns
+from prism_csp.model.arrays import Indices, Patterns
 from prism_csp.model.checks import as_integer, as_variable_count, as_variables
 from prism_csp.model.clauses import Clauses
 from prism_csp.model.display import html_table
 from prism_csp.model.errors import InputError
 from prism_csp.model.limits import (
     MAX_ARITY,
-    MAX_CLAUSES,
-    MAX_LITERALS,
     describe_size,
     require_at_most,
 )
-from prism_csp.model.progress import progress
+from prism_csp.model.oracle import Oracle
 from prism_csp.model.user_oracle import Forbidden, UserOracle
 
 if TYPE_CHECKING:
     from prism_csp.model.clause_index import ClauseIndex
-
-_PATTERNS_PER_BATCH = 1 << 18
 
 
 class Constraints(ABC):
@@ -53,7 +49,7 @@ class Constraints(ABC):
     r: int
     metadata: Mapping[str, str]
     projection: tuple[int, ...] | None = None
-    _thread_safe = True
+    _oracle: Oracle
 
     @staticmethod
     def from_function(
@@ -73,7 +69,7 @@ class Constraints(ABC):
         if not callable(forbidden):
             raise InputError(f"forbidden must be a function, got {type(forbidden).__name__}")
         oracle = UserOracle(forbidden, complete)
-        return OracleConstraints(n, r, oracle, complete=complete, thread_safe=False)
+        return OracleConstraints(n, r, oracle, complete=complete, from_user=True)
 
     @staticmethod
     def from_clauses(
@@ -109,15 +105,11 @@ class Constraints(ABC):
             raise InputError(
                 f"tuples must be strictly ascending, got {rows[unordered][0].tolist()}"
             )
-        return self._answer(rows) if len(rows) else np.empty((0, 1), np.int32)
+        return self._oracle.answer(rows) if len(rows) else np.empty((0, 1), np.int32)
 
     @abstractmethod
     def clauses(self) -> Clauses:
         """Write the constraints out, or raise `LimitError` if there are too many."""
-
-    @abstractmethod
-    def _answer(self, tuples: Indices) -> Patterns:
-        """`query` without its checks, for callers in the package that build valid rows."""
 
     def _facts(self) -> dict[str, object]:
         if isinstance(self, StoredConstraints):
@@ -128,12 +120,6 @@ class Constraints(ABC):
 
     def _repr_html_(self) -> str:
         return html_table("Constraints", self._facts())
-
-    @cached_property
-    def _batch_rows(self) -> int:
-        """How many tuples to ask at once, so that the answer stays small."""
-        width = self._answer(np.arange(self.r)[None]).shape[1]
-        return max(1, _PATTERNS_PER_BATCH // width)
 
 
 class OracleConstraints(Constraints):
@@ -146,14 +132,13 @@ class OracleConstraints(Constraints):
         answer: Callable[[Indices], Patterns],
         *,
         complete: bool = True,
-        thread_safe: bool = True,
+        from_user: bool = False,
         metadata: Mapping[str, str] | None = None,
     ) -> None:
         self.n, self.r = checked_shape(n, r)
         self.metadata = dict(metadata or {})
-        self._function = answer
+        self._oracle = Oracle(self.n, self.r, answer, from_user)
         self._complete = complete
-        self._thread_safe = thread_safe
 
     def __repr__(self) -> str:
         return f"<Constraints: n={self.n:,}, r={self.r}, {'complete ' * self.complete}oracle>"
@@ -165,40 +150,8 @@ class OracleConstraints(Constraints):
     def clauses(self) -> Clauses:
         from prism_csp.model.tuples import all_tuples
 
-        return self._clauses_on(all_tuples(self.n, self.r, self._batch_rows), self._n_tuples)
-
-    @cached_property
-    def _batch_rows(self) -> int:
-        if isinstance(self._function, UserOracle):
-            # Users count their calls, so allow for the widest answer rather than ask to see one.
-            return min(max((2**27 >> self.r) // self.r, 2**12), 2**17)
-        return super()._batch_rows
-
-    @property
-    def _n_tuples(self) -> int:
-        return math.comb(self.n, self.r)
-
-    def _answer(self, tuples: Indices) -> Patterns:
-        return self._function(tuples)
-
-    def _require_room_for(self, n_tuples: int) -> None:
-        """Refuse early, taking the first tuple's number of patterns as typical."""
-        first = self._answer(np.arange(self.r)[None])
-        require_room(n_tuples * max(1, int((first != NO_PATTERN).sum())), self.r)
-
-    def _clauses_on(self, batches: Iterable[Indices], n_tuples: int) -> Clauses:
-        def answered() -> Iterator[tuple[Indices, Patterns]]:
-            n_clauses = 0
-            with progress("listing clauses", n_tuples, "tuples") as advance:
-                for tuples in batches:
-                    patterns = self._answer(tuples)
-                    n_clauses += int((patterns != NO_PATTERN).sum())
-                    require_room(n_clauses, self.r)
-                    yield tuples, patterns
-                    advance(len(tuples))
-
-        self._require_room_for(n_tuples)
-        return Clauses.from_patterns(answered())
+        oracle = self._oracle
+        return oracle.clauses_on(all_tuples(self.n, self.r, oracle.batch_rows), oracle.n_tuples)
 
 
 class StoredConstraints(Constraints):
@@ -229,15 +182,20 @@ class StoredConstraints(Constraints):
     def complete(self) -> bool:
         if not 1 <= self.r <= min(self.n, MAX_ARITY):
             return False
-        return len(self._clauses) >= math.comb(self.n, self.r) and self._density == 1
+        return len(self._clauses) >= math.comb(self.n, self.r) and self.constrained_share == 1
 
     def clauses(self) -> Clauses:
         return self._clauses
 
     @property
-    def _density(self) -> float:
+    def constrained_share(self) -> float:
         """The share of all r-tuples that forbid something."""
         return self._index.n_tuples / math.comb(self.n, self.r)
+
+    @property
+    def _oracle(self) -> Oracle:  # type: ignore[override]
+        # Not kept: a cycle through the bound method would keep large clause arrays alive.
+        return Oracle(self.n, self.r, self._look_up)
 
     @cached_property
     def _index(self) -> ClauseIndex:
@@ -246,7 +204,7 @@ class StoredConstraints(Constraints):
         require_at_most(self.r, MAX_ARITY, "variables a tuple")
         return ClauseIndex(self._clauses, self.n, as_integer(self.r, "the clause width", 1))
 
-    def _answer(self, tuples: Indices) -> Patterns:
+    def _look_up(self, tuples: Indices) -> Patterns:
         return self._index.lookup(tuples)
 
 
@@ -258,10 +216,9 @@ def checked_shape(n: object, r: object, least_r: int = 1) -> tuple[int, int]:
     return count, arity
 
 
-def require_room(n_clauses: int, width: int) -> None:
-    advice = "use fewer variables, or a sparse instance with fewer tuples (m)"
-    require_at_most(n_clauses, MAX_CLAUSES, "clauses to write out", advice)
-    require_at_most(n_clauses * width, MAX_LITERALS, "literals to write out", advice)
+def oracle_of(constraints: Constraints) -> Oracle:
+    """A function rather than a member, so that `Oracle` stays out of the public interface."""
+    return constraints._oracle
 
 
 def as_constraints(value: object) -> Constraints:

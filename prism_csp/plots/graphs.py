@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 
 from prism_csp.graphs import layout
 from prism_csp.graphs.implications import free_nodes
+from prism_csp.graphs.network import Network, network_of
 from prism_csp.graphs.nodes import Given, Nodes, signed
-from prism_csp.graphs.propagation import Propagation, propagate
+from prism_csp.graphs.propagation import Propagation, inference_for, propagate, trail_of
 from prism_csp.model.arrays import Bools, Indices
 from prism_csp.model.checks import as_assignment
 from prism_csp.model.constraints import Constraints
@@ -92,6 +93,7 @@ def hop_layers(
 
 @dataclass(frozen=True)
 class _Scene:
+    network: Network
     found: Propagation
     planted: Bools | None
 
@@ -101,27 +103,27 @@ class _Scene:
     ) -> "_Scene":
         found = propagate(constraints, given, hops=hops)
         truth = None if planted is None else as_assignment(planted, constraints.n, "planted")
-        return cls(found, truth)
+        return cls(network_of(constraints), found, truth)
 
     def inferences(self) -> nx.DiGraph:
         """Return the literals reached, each with an edge from those that forced it."""
         graph = nx.DiGraph()
-        for literal in signed(self.found._trail).tolist():
+        for literal in signed(trail_of(self.found)).tolist():
             graph.add_node(literal)
-            others = set(self.found._inference(literal).clause or ()) - {literal}
+            others = set(inference_for(self.found, literal).clause or ()) - {literal}
             graph.add_edges_from(((-other, literal) for other in sorted(others)), forces=True)
         return graph
 
     def edges(self) -> tuple[Nodes, Nodes]:
         """Return a graph's own edges or, for wider clauses, those left by the given values."""
-        network, seeds = self.found._network, self.found._trail[: (self.found.hop == 0).sum()]
+        network, seeds = self.network, trail_of(self.found)[: (self.found.hop == 0).sum()]
         is_wide = network.widths.max(initial=0) > 2
         return (network.given(seeds, least_width=2) if is_wide else network).edges()
 
     def implications(self) -> nx.DiGraph:
         """Return `inferences` with the free literals and the other edges added."""
         graph = self.inferences()
-        graph.add_nodes_from(signed(free_nodes(len(self.found.hop), self.found._trail)).tolist())
+        graph.add_nodes_from(signed(free_nodes(len(self.found.hop), trail_of(self.found))).tolist())
         edges = zip(*(signed(ends).tolist() for ends in self.edges()), strict=True)
         graph.add_edges_from([edge for edge in edges if edge[0] in graph and edge[1] in graph])
         return graph
@@ -219,10 +221,10 @@ def _groups(scene: _Scene) -> tuple[list[str], Indices]:
     found, last = scene.found, len(_HOP_GROUPS) - 1
     names = [*_HOP_GROUPS, "forced, wrong", "free", "free, wrong", "refuted"]
     group_of = np.full(2 * len(found.hop), names.index("free"))
-    group_of[found._trail] = np.minimum(found.hop[found._trail >> 1], last)
+    group_of[trail_of(found)] = np.minimum(found.hop[trail_of(found) >> 1], last)
     if scene.planted is not None:
         wrong = 2 * np.arange(len(found.hop)) + ~scene.planted
         group_of[wrong] = np.where(found.reached, last + 1, last + 3)
         names[last + 2] = "free, right"
-    group_of[found._trail ^ 1] = names.index("refuted")
+    group_of[trail_of(found) ^ 1] = names.index("refuted")
     return names, group_of

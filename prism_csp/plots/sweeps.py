@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
-from scipy.stats import binomtest
 
 from prism_csp.model.arrays import Floats
 from prism_csp.model.errors import InputError
+from prism_csp.model.statistics import rate_interval
 from prism_csp.plots import series
 from prism_csp.plots.series import Columns, Results
 from prism_csp.plots.style import VERMILION, literal, new_axes, series_style
@@ -36,10 +36,7 @@ def success_rate(
     parts = list(series.each_series(rows, columns))
     for index, (name, part) in enumerate(parts):
         tally = part[outcome].groupby(places[part.index]).agg(["sum", "size", "mean"])
-        bounds = [
-            binomtest(int(hits), int(size)).proportion_ci(0.95)
-            for hits, size in zip(tally["sum"], tally["size"], strict=True)
-        ]
+        bounds = list(map(rate_interval, tally["sum"], tally["size"]))
         ax.errorbar(
             _dodged(ax, tally.index.to_numpy(), places, index - (len(parts) - 1) / 2),
             tally["mean"],

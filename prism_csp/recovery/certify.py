@@ -11,9 +11,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betaincinv
 
 from prism_csp.model.arrays import Bools
+from prism_csp.model.statistics import rate_at_most
 from prism_csp.model.verifier import Samples
 from prism_csp.recovery.guess import FullGuess, Guess, commoner_value
 from prism_csp.recovery.run import Run, Stop
@@ -37,15 +37,6 @@ class _Attempt:
     bound: float = 1.0
 
 
-def upper_bound(errors: int, size: int, risk: float) -> float:
-    """Return the Clopper-Pearson upper limit of an error rate.
-
-    >>> round(upper_bound(0, 59, 0.05), 4), round(1 - 0.05 ** (1 / 59), 4)
-    (0.0495, 0.0495)
-    """
-    return 1.0 if errors >= size else 1 - float(betaincinv(size - errors, errors + 1, risk))
-
-
 def attempt_risk(delta: float, attempt: int) -> float:
     return delta / (attempt * (attempt + 1))
 
@@ -53,7 +44,9 @@ def attempt_risk(delta: float, attempt: int) -> float:
 def samples_to_certify(eps: float, risk: float, errors: int) -> int:
     """Return the least test size at which `errors` mistakes still show an error of at most eps."""
     ample = math.ceil(min(4 * (errors + 1 - math.log(risk)) / eps, 2.0**60))
-    return bisect.bisect_left(range(ample), True, key=lambda k: upper_bound(errors, k, risk) <= eps)
+    return bisect.bisect_left(
+        range(ample), True, key=lambda k: rate_at_most(errors, k, risk) <= eps
+    )
 
 
 def training_size(run: Run, wanted: int) -> int:
@@ -110,7 +103,7 @@ def _passes(run: Run, guess: Guess, attempts: list[_Attempt]) -> bool:
     variables, values = run.draw(size)
     new = ~np.isin(variables, known.variables)
     errors = int((guess.at(variables[new]) != values[new]).sum())
-    attempts[-1] = _Attempt(guess, known, errors, size, upper_bound(errors, size, risk))
+    attempts[-1] = _Attempt(guess, known, errors, size, rate_at_most(errors, size, risk))
     run.record(round=run.trace[-1].round if run.trace else 1, event="test", unassigned=0)
     return attempts[-1].bound <= run.eps
 

@@ -26,8 +26,8 @@ def dense_part(constraints: Constraints) -> Constraints | None:
         for width, count in enumerate(counts.tolist())
         if 2 <= width <= n and count / math.comb(n, width) >= DENSE_SHARE
     ]
-    best = max(parts, key=lambda part: part._density, default=None)
-    return best if best is not None and best._density >= DENSE_SHARE else None
+    best = max(parts, key=lambda part: part.constrained_share, default=None)
+    return best if best is not None and best.constrained_share >= DENSE_SHARE else None
 
 
 def lacks_constraints(constraints: Constraints, method: str, needed: str) -> InputError:
@@ -36,7 +36,8 @@ def lacks_constraints(constraints: Constraints, method: str, needed: str) -> Inp
         has = f"these have n = {n:,} and r = {r}"
     elif isinstance(constraints, StoredConstraints):
         total = describe_size(math.comb(n, r))
-        has = f"only {constraints._index.n_tuples:,} of the {total} {r}-tuples have one"
+        count = round(constraints.constrained_share * math.comb(n, r))
+        has = f"only {count:,} of the {total} {r}-tuples have one"
     else:
         has = "this oracle leaves some tuples unconstrained"
     return InputError(

@@ -4,6 +4,7 @@ import time
 
 from prism_csp.model.checks import as_integer
 from prism_csp.model.constraints import Constraints, as_constraints
+from prism_csp.model.deadline import DEFAULT_TIME_LIMIT
 from prism_csp.model.errors import InputError, LimitError
 from prism_csp.model.seeds import RngLike, as_seed
 from prism_csp.model.verifier import Verifier
@@ -15,7 +16,6 @@ from prism_csp.recovery.paper.constants import Constants
 from prism_csp.recovery.result import Recovery
 from prism_csp.recovery.run import Run
 from prism_csp.recovery.sparse.options import SparseOptions
-from prism_csp.solutions.deadline import DEFAULT_TIME_LIMIT
 
 
 def recover(

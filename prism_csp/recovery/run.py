@@ -8,7 +8,7 @@ import numpy as np
 
 from prism_csp.model.arrays import Indices, Patterns
 from prism_csp.model.clauses import Clauses
-from prism_csp.model.constraints import Constraints
+from prism_csp.model.constraints import Constraints, oracle_of
 from prism_csp.model.seeds import as_generator
 from prism_csp.model.verifier import Samples, Verifier
 from prism_csp.recovery.result import Step
@@ -45,17 +45,17 @@ class Run:
         """Every draw so far, in order and with repeats."""
         self.known = self.drawn
         """The distinct variables revealed so far, ascending."""
-        self._constraints = constraints
+        self._oracle, self._write_out = oracle_of(constraints), constraints.clauses
         self._verifier = verifier
 
     @property
     def thread_safe(self) -> bool:
-        return self._constraints._thread_safe
+        return not self._oracle.from_user
 
     @property
     def batch_rows(self) -> int:
         """The most tuples to ask at once."""
-        return self._constraints._batch_rows
+        return self._oracle.batch_rows
 
     @property
     def queries_left(self) -> int:
@@ -84,7 +84,7 @@ class Run:
 
     def ask_unmetered(self, tuples: Indices) -> Patterns:
         """For worker threads, which keep their own count and `charge` it afterwards."""
-        return self._constraints._answer(tuples)
+        return self._oracle.answer(tuples)
 
     def charge(self, n_queries: int) -> None:
         if n_queries > self.queries_left:
@@ -103,7 +103,7 @@ class Run:
 
     def clauses(self) -> Clauses:
         """Return all the clauses, at one query each."""
-        clauses = self._constraints.clauses()
+        clauses = self._write_out()
         self.charge(len(clauses))
         return clauses
 

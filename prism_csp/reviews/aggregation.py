@@ -132,13 +132,13 @@ def aggregate(
     held_out = dealer.permutation(n_verified) < holdout
     folds = [held_out] if holdout else validation.deal_folds(n_verified, dealer)
     estimators = catalogue.prepare(answers, method, r, seed)
-    check = validation.check(answers, estimators, known, folds)
+    tally = validation.cross_validate(answers, estimators, known, folds)
     margins, weights = blend(estimators, known.where(~held_out), np.arange(answers.n_tasks))
     margins[known.tasks] = known.signs
 
     weights = dict(sorted(weights.items(), key=lambda item: -item[1]))
     leader = next(iter(weights))
-    cautions += explain.result_cautions(check, method, leader)
+    cautions += explain.result_cautions(tally, method, leader)
     for caution in cautions:
         warnings.warn(caution, PrismWarning, stacklevel=2)
     labels = pd.Series(values).array.take((margins > 0).astype(np.intp))
@@ -148,10 +148,10 @@ def aggregate(
         method=leader,
         reason=explain.reason(weights),
         weights=weights,
-        error_estimate=check.n_wrong / check.n_checked,
-        error_interval=check.interval,
-        n_checked=check.n_checked,
-        majority_error=check.n_majority_wrong / check.n_checked,
+        error_estimate=tally.n_wrong / tally.n_checked,
+        error_interval=tally.interval,
+        n_checked=tally.n_checked,
+        majority_error=tally.n_majority_wrong / tally.n_checked,
         n_verified=n_verified,
         n_workers=answers.n_workers,
         n_answers=answers.n_answers,

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from prism_csp.reviews.answers import Answers, Verified
 from prism_csp.reviews.estimators.catalogue import METHODS
 from prism_csp.reviews.ids import look_alikes
-from prism_csp.reviews.validation import Check
+from prism_csp.reviews.validation import Tally
 
 _FEW_VERIFIED = 20
 _FEW_ANSWERS = 3
@@ -51,11 +51,11 @@ def table_cautions(answers: Answers, verified: Verified, n_blank: int) -> Iterat
         yield "the data is thin: no worker has two answers, so no cohort can be told from the rest"
 
 
-def result_cautions(check: Check, requested: str, leader: str) -> Iterator[str]:
-    tally = f"{check.n_wrong} wrong of {check.n_checked} checked"
-    if requested != "majority" and check.n_wrong >= check.n_majority_wrong:
-        yield f"no better than the majority vote: {tally}, against its {check.n_majority_wrong}"
-    if check.interval[1] >= 0.5:
-        yield f"the labels are not shown to beat a coin: {tally}"
+def result_cautions(tally: Tally, requested: str, leader: str) -> Iterator[str]:
+    counted = f"{tally.n_wrong} wrong of {tally.n_checked} checked"
+    if requested != "majority" and tally.n_wrong >= tally.n_majority_wrong:
+        yield f"no better than the majority vote: {counted}, against its {tally.n_majority_wrong}"
+    if tally.interval[1] >= 0.5:
+        yield f"the labels are not shown to beat a coin: {counted}"
     if requested == "auto" and leader == "constant":
         yield "the answers predict the verified labels no better than one label for every task"

@@ -16,9 +16,9 @@ from prism_csp.model.constraints import (
     OracleConstraints,
     StoredConstraints,
     checked_shape,
-    require_room,
 )
 from prism_csp.model.errors import InputError
+from prism_csp.model.oracle import require_room
 from prism_csp.model.tuples import row_keys
 from prism_csp.reviews.answers import Answers
 from prism_csp.reviews.ids import id_texts

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv
 
 from prism_csp.model.arrays import Bools
+from prism_csp.model.statistics import rate_interval
 from prism_csp.reviews.answers import Answers, Verified
 from prism_csp.reviews.blend import blend
 from prism_csp.reviews.estimators.interface import Estimator
@@ -18,7 +18,7 @@ _OVERLAP = 1.5
 tasks count as one independent one. Counting each in full covered the error in about 90% of runs."""
 
 
-class Check(NamedTuple):
+class Tally(NamedTuple):
     n_checked: int
     n_wrong: int
     n_majority_wrong: int
@@ -27,11 +27,8 @@ class Check(NamedTuple):
     @property
     def interval(self) -> tuple[float, float]:
         """The Clopper-Pearson interval for the error."""
-        overlap, tail = _OVERLAP if self.cross_validated else 1, (1 - LEVEL) / 2
-        wrong, right = self.n_wrong / overlap, (self.n_checked - self.n_wrong) / overlap
-        lower = betaincinv(wrong, right + 1, tail) if wrong else 0
-        upper = betaincinv(wrong + 1, right, 1 - tail) if right else 1
-        return float(lower), float(upper)
+        overlap = _OVERLAP if self.cross_validated else 1
+        return rate_interval(self.n_wrong / overlap, self.n_checked / overlap, LEVEL)
 
 
 def deal_folds(count: int, rng: np.random.Generator) -> list[Bools]:
@@ -40,9 +37,9 @@ def deal_folds(count: int, rng: np.random.Generator) -> list[Bools]:
     return [fold_of == fold for fold in range(min(FOLDS, count))]
 
 
-def check(
+def cross_validate(
     answers: Answers, estimators: Mapping[str, Estimator], verified: Verified, folds: list[Bools]
-) -> Check:
+) -> Tally:
     """Predict each fold after redoing, without it, everything that depends on verified labels."""
     n_checked = n_wrong = n_majority_wrong = 0
     for fold in folds:
@@ -51,4 +48,4 @@ def check(
         n_checked += len(hidden.tasks)
         n_wrong += int(((margins > 0) != (hidden.signs > 0)).sum())
         n_majority_wrong += int(((answers.mean[hidden.tasks] > 0) != (hidden.signs > 0)).sum())
-    return Check(n_checked, n_wrong, n_majority_wrong, cross_validated=len(folds) > 1)
+    return Tally(n_checked, n_wrong, n_majority_wrong, cross_validated=len(folds) > 1)

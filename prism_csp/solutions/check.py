@@ -14,14 +14,14 @@ from prism_csp.model.arrays import Bools
 from prism_csp.model.checks import as_assignment, as_variables, max_distance
 from prism_csp.model.clauses import Clauses
 from prism_csp.model.constraints import Constraints, OracleConstraints, as_constraints
+from prism_csp.model.deadline import DEFAULT_TIME_LIMIT, Deadline, OutOfTime
 from prism_csp.model.display import html_table
 from prism_csp.model.errors import InputError
+from prism_csp.model.interrupts import run_search
 from prism_csp.model.verifier import Samples
 from prism_csp.solutions.clusters.membership import cluster_of, count_consistent
 from prism_csp.solutions.clusters.result import ClusterCount
-from prism_csp.solutions.deadline import DEFAULT_TIME_LIMIT, Deadline, OutOfTime
 from prism_csp.solutions.formula import compact_formula, require_within_reach
-from prism_csp.solutions.interrupts import run_search
 from prism_csp.solutions.nearest import Nearest, disjoint_cores, narrow
 from prism_csp.solutions.numerals import describe_bracket
 from prism_csp.solutions.violations import LazySolver, count_violated

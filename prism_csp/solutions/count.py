@@ -7,17 +7,17 @@ from numpy.typing import ArrayLike
 
 from prism_csp.model.arrays import Indices
 from prism_csp.model.constraints import Constraints, OracleConstraints, as_constraints
+from prism_csp.model.deadline import DEFAULT_TIME_LIMIT, Deadline, OutOfTime
 from prism_csp.model.display import html_table
+from prism_csp.model.interrupts import run_search
 from prism_csp.solutions.bounds import sauer_shelah_bound
 from prism_csp.solutions.counter import count_models
-from prism_csp.solutions.deadline import DEFAULT_TIME_LIMIT, Deadline, OutOfTime
 from prism_csp.solutions.formula import (
     as_projection,
     compact_formula,
     is_dense,
     require_within_reach,
 )
-from prism_csp.solutions.interrupts import run_search
 from prism_csp.solutions.numerals import describe_bracket
 from prism_csp.solutions.prefixes import extend_prefixes
 

@@ -8,9 +8,9 @@ from collections.abc import Generator
 from typing import Any, TypeAlias
 
 from prism_csp.model.arrays import Bools
-from prism_csp.solutions.deadline import Deadline, OutOfTime
+from prism_csp.model.deadline import Deadline, OutOfTime
+from prism_csp.sat.solver import Solver
 from prism_csp.solutions.formula import Formula
-from prism_csp.solutions.solver import Solver
 from prism_csp.solutions.splitting import NO_LITERAL, Component, Splitter
 
 Bracket: TypeAlias = tuple[int, int]

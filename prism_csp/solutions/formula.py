@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 from prism_csp.model.arrays import NO_PATTERN, Indices, Patterns
 from prism_csp.model.checks import as_variables
 from prism_csp.model.clauses import Clauses
-from prism_csp.model.constraints import Constraints, OracleConstraints, require_room
+from prism_csp.model.constraints import Constraints, OracleConstraints, oracle_of
+from prism_csp.model.deadline import Deadline
 from prism_csp.model.limits import MAX_ARITY, require_at_most
+from prism_csp.model.oracle import require_room
 from prism_csp.model.tuples import all_tuples
-from prism_csp.solutions.deadline import Deadline
-from prism_csp.solutions.solver import Solver
+from prism_csp.sat.solver import Solver
 
 MAX_ORACLE_TUPLES = 10**10
 """Only a look at every tuple shows that an assignment is a solution of an oracle."""
@@ -63,11 +64,11 @@ def written_out(constraints: Constraints, deadline: Deadline) -> Clauses:
     """Like `constraints.clauses()`, but stops at the deadline."""
     if not isinstance(constraints, OracleConstraints):
         return constraints.clauses()
-    constraints._require_room_for(constraints._n_tuples)
+    oracle_of(constraints).require_room_for(oracle_of(constraints).n_tuples)
     parts, n_clauses = [], 0
     for tuples in all_tuples(constraints.n, constraints.r, batch_rows(constraints)):
         deadline.check()
-        patterns = constraints._answer(tuples)
+        patterns = oracle_of(constraints).answer(tuples)
         n_clauses += int((patterns != NO_PATTERN).sum())
         require_room(n_clauses, constraints.r)
         parts.append(Clauses.from_patterns([(tuples, patterns)]).literals)
@@ -93,24 +94,24 @@ def answers_around(
 ) -> Iterator[tuple[Indices, Patterns]]:
     """Ask about every tuple of `variable` with r - 1 of the first `among` other variables."""
     if oracle.r == 1:
-        yield (alone := np.array([[variable]])), oracle._answer(alone)
+        yield (alone := np.array([[variable]])), oracle_of(oracle).answer(alone)
         return
     for others in all_tuples(among, oracle.r - 1, batch_rows(oracle)):
         tuples = np.column_stack([others, np.full(len(others), variable)])
         if variable < among:
             tuples[:, :-1] += others >= variable
             tuples.sort(axis=1)
-        yield tuples, oracle._answer(tuples)
+        yield tuples, oracle_of(oracle).answer(tuples)
 
 
 def batch_rows(oracle: OracleConstraints) -> int:
-    return min(oracle._batch_rows, _MOST_TUPLES_AT_ONCE)
+    return min(oracle_of(oracle).batch_rows, _MOST_TUPLES_AT_ONCE)
 
 
 def require_within_reach(constraints: Constraints) -> None:
     if isinstance(constraints, OracleConstraints):
         require_at_most(
-            constraints._n_tuples,
+            oracle_of(constraints).n_tuples,
             MAX_ORACLE_TUPLES,
             "tuples to look at",
             "a solution must satisfy every one; use fewer variables or a sparse instance, or "

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from prism_csp.model.arrays import Bools, Indices
 from prism_csp.model.checks import as_integer
 from prism_csp.model.constraints import Constraints, as_constraints
-from prism_csp.solutions.deadline import DEFAULT_TIME_LIMIT, Deadline, OutOfTime
+from prism_csp.model.deadline import DEFAULT_TIME_LIMIT, Deadline, OutOfTime
+from prism_csp.model.interrupts import run_search
 from prism_csp.solutions.formula import (
     Formula,
     as_projection,
@@ -18,7 +19,6 @@ from prism_csp.solutions.formula import (
     is_dense,
     require_within_reach,
 )
-from prism_csp.solutions.interrupts import run_search
 from prism_csp.solutions.prefixes import extend_prefixes
 from prism_csp.solutions.splitting import NO_LITERAL, Component, Splitter
 

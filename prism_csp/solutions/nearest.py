@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from prism_csp.model.arrays import Bools
-from prism_csp.solutions.deadline import Deadline, OutOfTime
-from prism_csp.solutions.solver import Solver, literals_of
+from prism_csp.model.deadline import Deadline, OutOfTime
+from prism_csp.sat.solver import Solver, literals_of
 
 
 @dataclass

@@ -15,7 +15,7 @@ from prism_csp.model.arrays import Bools, Indices, Literals
 from prism_csp.model.clauses import Clauses
 from prism_csp.model.compiled import kernel
 from prism_csp.model.constraints import Constraints, OracleConstraints
-from prism_csp.solutions.deadline import Deadline
+from prism_csp.model.deadline import Deadline
 from prism_csp.solutions.formula import answers_around
 from prism_csp.solutions.timed_kernels import run, sweep
 

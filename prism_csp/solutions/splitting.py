@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from prism_csp.model.arrays import Bools, Floats, Indices, Literals
 from prism_csp.model.compiled import inlined, kernel
-from prism_csp.solutions.deadline import Deadline
+from prism_csp.model.deadline import Deadline
 from prism_csp.solutions.formula import Formula
 from prism_csp.solutions.timed_kernels import run
 

@@ -7,7 +7,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import numba
 
-from prism_csp.solutions.deadline import POLL_SECONDS, Deadline
+from prism_csp.model.deadline import POLL_SECONDS, Deadline
 
 P = ParamSpec("P")
 T = TypeVar("T")

@@ -7,11 +7,11 @@ import numpy as np
 from prism_csp.model.arrays import Bools, Indices, Patterns
 from prism_csp.model.clauses import Clauses
 from prism_csp.model.compiled import kernel
-from prism_csp.model.constraints import OracleConstraints
+from prism_csp.model.constraints import OracleConstraints, oracle_of
+from prism_csp.model.deadline import Deadline
 from prism_csp.model.tuples import all_tuples, random_tuples
-from prism_csp.solutions.deadline import Deadline
+from prism_csp.sat.solver import Solver
 from prism_csp.solutions.formula import answers_around, batch_rows
-from prism_csp.solutions.solver import Solver
 from prism_csp.solutions.timed_kernels import run
 
 _SAMPLED_BATCHES = 8
@@ -44,10 +44,12 @@ class LazySolver(Solver):
     def _add_from_sample(self, model: Bools) -> bool:
         """Refute a poor candidate cheaply."""
         oracle, size = self._oracle, batch_rows(self._oracle)
-        for _ in range(min(_SAMPLED_BATCHES, oracle._n_tuples // (4 * size))):
+        for _ in range(min(_SAMPLED_BATCHES, oracle_of(oracle).n_tuples // (4 * size))):
             tuples = random_tuples(oracle.n, oracle.r, size, np.uint64(0), self._n_sampled)
             self._n_sampled += size
-            (violated,) = _violated([(tuples, oracle._answer(tuples))], model, self.deadline)
+            (violated,) = _violated(
+                [(tuples, oracle_of(oracle).answer(tuples))], model, self.deadline
+            )
             if len(violated):
                 self._forbid(model, violated[: 4 * oracle.n])
                 return True
@@ -82,7 +84,7 @@ class LazySolver(Solver):
 
 def _every_answer(oracle: OracleConstraints) -> Iterator[tuple[Indices, Patterns]]:
     for tuples in all_tuples(oracle.n, oracle.r, batch_rows(oracle)):
-        yield tuples, oracle._answer(tuples)
+        yield tuples, oracle_of(oracle).answer(tuples)
 
 
 def _violated(

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import prism_csp as pc
-from prism_csp.recovery.certify import certify, samples_to_certify, upper_bound
+from prism_csp.model.statistics import rate_at_most
+from prism_csp.recovery.certify import certify, samples_to_certify
 from prism_csp.recovery.guess import FullGuess
 from prism_csp.recovery.run import Run
 
@@ -17,7 +18,7 @@ def test_test_sizes_are_the_least_that_the_binomial_allows(errors, eps, risk):
     size = samples_to_certify(eps, risk, errors)
     assert stats.binom.cdf(errors, size, eps) <= risk * (1 + 1e-6)
     assert stats.binom.cdf(errors, size - 1, eps) >= risk * (1 - 1e-6)
-    assert stats.binom.cdf(errors, size, upper_bound(errors, size, risk)) == pytest.approx(
+    assert stats.binom.cdf(errors, size, rate_at_most(errors, size, risk)) == pytest.approx(
         risk, 1e-4
     )
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
+from prism_csp.model.statistics import fit_logistic
 from prism_csp.reviews.answers import Answers, Verified
 from prism_csp.reviews.estimators import catalogue, cohorts, factors
 from prism_csp.reviews.estimators.spectrum import task_loadings
@@ -65,7 +66,8 @@ def test_the_regression_finds_the_posterior_mode_and_nearly_the_left_out_fits():
         lambda w: np.logaddexp(0, -signs * (features @ w)).sum() + sum((w - [0, 1, 0, 0]) ** 2) / 2,
         np.zeros(4),
     )
-    assert factors._fit(features, signs)[0] == pytest.approx(mode.x, abs=1e-4)
+    fit = fit_logistic(features, signs > 0, ridge=1, prior=np.eye(4)[1])
+    assert fit.weights == pytest.approx(mode.x, abs=1e-4)
     quick = factors._scores(features, Verified(np.arange(50), signs), np.arange(50))
     for task in range(50):
         others = np.delete(np.arange(50), task)

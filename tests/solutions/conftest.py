@@ -135,7 +135,7 @@ def tight_groups():
 @pytest.fixture
 def polls_allowed(monkeypatch):
     """Make time run out at a chosen look at the clock, the same on every machine."""
-    from prism_csp.solutions.deadline import Deadline
+    from prism_csp.model.deadline import Deadline
 
     def allow(count):
         left = itertools.count(count, -1)

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import prism_csp as pc
+from prism_csp.model.deadline import OutOfTime
 from prism_csp.solutions import nearest, violations
-from prism_csp.solutions.deadline import OutOfTime
 
 
 def agrees_with_brute_force(brute, constraints, target, eps=0.25):

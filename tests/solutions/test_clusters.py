@@ -8,6 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import prism_csp as pc
+from prism_csp.model.deadline import Deadline
+from prism_csp.sat.solver import Solver
 from prism_csp.solutions.clusters import cliques, listed, part, survey
 from prism_csp.solutions.clusters.backbone import find_structure
 from prism_csp.solutions.clusters.heaviest import heavier_cliques
@@ -15,8 +17,6 @@ from prism_csp.solutions.clusters.highs import solve_cover
 from prism_csp.solutions.clusters.near_graph import near_graph
 from prism_csp.solutions.clusters.packed import pack
 from prism_csp.solutions.clusters.volumes import largest_cluster
-from prism_csp.solutions.deadline import Deadline
-from prism_csp.solutions.solver import Solver
 
 
 @pytest.fixture(scope="module")

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import prism_csp as pc
+from prism_csp.model.deadline import Deadline
 from prism_csp.solutions import prefixes, splitting
-from prism_csp.solutions.deadline import Deadline
 from prism_csp.solutions.numerals import abbreviate, digits
 
 

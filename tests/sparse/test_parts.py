@@ -12,10 +12,10 @@ from prism_csp.generators.families import stall
 from prism_csp.generators.planting import Setting
 from prism_csp.graphs.network import network_of
 from prism_csp.model.clauses import Clauses
+from prism_csp.model.statistics import fit_logistic
 from prism_csp.model.tuples import sample_tuples
 from prism_csp.recovery.sparse.fourier import coefficients
-from prism_csp.recovery.sparse.logistic import _RIDGE, fit_logistic
-from prism_csp.recovery.sparse.votes import count_votes
+from prism_csp.recovery.sparse.votes import RIDGE, count_votes
 
 N = 6
 EVERY_ASSIGNMENT = np.array(list(itertools.product([False, True], repeat=N)))
@@ -63,14 +63,14 @@ def test_the_fit_and_its_held_out_scores_match_refitting_with_scipy():
 
     def refit(rows):
         return optimize.minimize(
-            lambda w: np.logaddexp(0, -rows @ w).sum() + _RIDGE * w @ w / 2, np.zeros(5)
+            lambda w: np.logaddexp(0, -rows @ w).sum() + RIDGE * w @ w / 2, np.zeros(5)
         ).x
 
-    fit = fit_logistic(features, labels)
+    fit = fit_logistic(features, labels, ridge=RIDGE)
     held_out = np.array([features[i] @ refit(np.delete(signed, i, axis=0)) for i in range(60)])
     assert fit.weights == pytest.approx(refit(signed), abs=1e-3)
     uncorrected = np.abs(features @ fit.weights - held_out).mean()
-    assert np.abs(fit.held_out - held_out).mean() < uncorrected / 10
+    assert np.abs(fit.left_out - held_out).mean() < uncorrected / 10
 
 
 @pytest.mark.parametrize(("r", "least_share"), [(2, 0.14), (3, 0.3), (4, 0.4)])

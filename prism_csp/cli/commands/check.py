@@ -46,10 +46,10 @@ def command(
     from prism_csp.cli.brackets import print_result
     from prism_csp.cli.outputs import require_output
     from prism_csp.model.checks import max_distance
+    from prism_csp.model.deadline import Deadline
+    from prism_csp.model.interrupts import result_so_far, run_search
     from prism_csp.solutions.check import measure, place
     from prism_csp.solutions.clusters.count import profile, require_clusterable
-    from prism_csp.solutions.deadline import Deadline
-    from prism_csp.solutions.interrupts import result_so_far, run_search
 
     whole = Deadline(time_limit)
     require_output(nearest, inputs=[instance, assignment, verified])

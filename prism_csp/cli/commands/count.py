@@ -28,8 +28,8 @@ def command(
     """
     from prism_csp import count_solutions, read_dimacs
     from prism_csp.cli.brackets import bracket_in_words, print_result
-    from prism_csp.solutions.deadline import Deadline
-    from prism_csp.solutions.interrupts import result_so_far
+    from prism_csp.model.deadline import Deadline
+    from prism_csp.model.interrupts import result_so_far
 
     deadline = Deadline(time_limit)
     constraints = read_dimacs(instance, lenient=lenient)

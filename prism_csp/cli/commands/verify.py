@@ -30,8 +30,8 @@ def command(
     import prism_csp as pc
     from prism_csp.cli.brackets import bracket_in_words, print_result
     from prism_csp.cli.outputs import require_output
-    from prism_csp.solutions.deadline import Deadline
-    from prism_csp.solutions.interrupts import result_so_far
+    from prism_csp.model.deadline import Deadline
+    from prism_csp.model.interrupts import result_so_far
 
     deadline = Deadline(time_limit)
     require_output(export_cnf, inputs=[instance, certificate])

@@ -26,7 +26,7 @@ def by_logic_alone(run: Run) -> Verdict | None:
         with run.on_half_the_queries():
             if not _looks_sufficient(guess):
                 return None
-            assignment, undecided, _ = guess.sweep()
+            assignment, undecided, _ = guess.full_pass()
     except Stop:
         return None
     if undecided > max_distance(run.eps, run.n):

@@ -90,10 +90,10 @@ class PanelGuess:
         return self._values(decide_metered(self.run, self.stages, variables).scores)
 
     def everywhere(self) -> tuple[Bools, bool]:
-        values, _, finished = self.sweep()
+        values, _, finished = self.full_pass()
         return values, finished
 
-    def sweep(self) -> tuple[Bools, int, bool]:
+    def full_pass(self) -> tuple[Bools, int, bool]:
         """Return all the values, how many no stage decided, and whether the queries sufficed."""
         run = self.run
         size = max(_LEAST_BLOCK, -(-run.n // _BLOCKS)) if run.thread_safe else _MOST_BLOCK

@@ -11,7 +11,7 @@ import numpy as np
 from prism_csp.graphs.implications import free_nodes
 from prism_csp.graphs.network import Network
 from prism_csp.graphs.nodes import nodes_at
-from prism_csp.graphs.propagation import Propagation, spread
+from prism_csp.graphs.propagation import Propagation, spread, trail_of
 from prism_csp.graphs.reachability import TARGETS_PER_PASS, caution, estimate_reach
 from prism_csp.model.arrays import Bools
 from prism_csp.model.verifier import Samples
@@ -31,8 +31,8 @@ class Multihop:
 
     def _pessimistic(self, forced: Propagation, default: bool) -> Bools:
         # Clauses shortened to one literal are left out: using them would be one hop too many.
-        left = self.network.given(forced._trail, least_width=2)
-        free = free_nodes(left.n, forced._trail)
+        left = self.network.given(trail_of(forced), least_width=2)
+        free = free_nodes(left.n, trail_of(forced))
         counts = estimate_reach(left, free, self.hops, TARGETS_PER_PASS, self.rng)
         leaning = caution(left, counts)
         leaning = np.where(leaning != 0, leaning, self.network.pull)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from prism_csp.model.checks import as_integer
 from prism_csp.model.constraints import Constraints, StoredConstraints
-from prism_csp.solutions.deadline import as_seconds
+from prism_csp.model.deadline import as_seconds
 
 
 @dataclass(frozen=True, kw_only=True)

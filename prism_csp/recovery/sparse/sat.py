@@ -5,11 +5,11 @@ from contextlib import ExitStack
 from prism_csp.graphs.nodes import nodes_at, signed
 from prism_csp.model.arrays import Bools
 from prism_csp.model.clauses import Clauses
+from prism_csp.model.deadline import Deadline, OutOfTime
 from prism_csp.model.verifier import Samples
 from prism_csp.recovery.guess import FullGuess
 from prism_csp.recovery.run import Stop
-from prism_csp.solutions.deadline import Deadline, OutOfTime
-from prism_csp.solutions.solver import Solver
+from prism_csp.sat.solver import Solver
 
 
 class Sat:

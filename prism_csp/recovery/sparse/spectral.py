@@ -7,13 +7,13 @@ import numpy as np
 
 from prism_csp.graphs.network import Network
 from prism_csp.model.arrays import Floats
+from prism_csp.model.statistics import LogisticFit, fit_logistic
 from prism_csp.model.verifier import Samples
 from prism_csp.recovery.guess import FullGuess
 from prism_csp.recovery.sparse.fourier import coefficients
 from prism_csp.recovery.sparse.learner import error_on
-from prism_csp.recovery.sparse.logistic import Fit, fit_logistic, standardised
 from prism_csp.recovery.sparse.unfolding import leading_vectors
-from prism_csp.recovery.sparse.votes import sharpen
+from prism_csp.recovery.sparse.votes import RIDGE, sharpen, standardised
 
 _LEAST_GAIN = 1.0
 """How far a group of vectors must lower the held-out log loss to be picked."""
@@ -49,12 +49,12 @@ def _candidates(network: Network, rng: np.random.Generator) -> Iterator[Floats]:
             yield standardised(vectors)
 
 
-def _pick(groups: list[Floats], known: Samples) -> tuple[Floats, Fit]:
+def _pick(groups: list[Floats], known: Samples) -> tuple[Floats, LogisticFit]:
     """Take the first few columns of each group: as many as predict the samples best."""
     at_samples = [group[known.variables] for group in groups]
 
-    def fit_first(counts: list[int]) -> Fit:
-        return fit_logistic(_first_columns(at_samples, counts), known.values)
+    def fit_first(counts: list[int]) -> LogisticFit:
+        return fit_logistic(_first_columns(at_samples, counts), known.values, ridge=RIDGE)
 
     counts = [0] * len(groups)
     best = fit_first(counts)

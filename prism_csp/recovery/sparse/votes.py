@@ -11,15 +11,16 @@ from prism_csp.graphs.network import Network
 from prism_csp.graphs.nodes import Nodes
 from prism_csp.model.arrays import Floats, Indices
 from prism_csp.model.compiled import kernel
+from prism_csp.model.statistics import LogisticFit, fit_logistic
 from prism_csp.model.verifier import Samples
 from prism_csp.recovery.sparse.fourier import WIDEST_CLAUSE
-from prism_csp.recovery.sparse.logistic import Fit, fit_logistic, standardised
 
+RIDGE = 0.3
 _MOST_SWEEPS = 20
 _PATIENCE = 3
 
 
-def sharpen(network: Network, known: Samples, start: Floats, fit: Fit) -> Floats:
+def sharpen(network: Network, known: Samples, start: Floats, fit: LogisticFit) -> Floats:
     """Improve the log-odds that `fit` gave, for as long as the held-out loss goes on falling.
 
     Verified variables keep held-out scores throughout, or an earlier fit would look perfect.
@@ -31,7 +32,7 @@ def sharpen(network: Network, known: Samples, start: Floats, fit: Fit) -> Floats
         # The last two scores let the fit cancel a variable's echo from its neighbours.
         earlier = [history[0], *history[1:][-2:]]
         features = standardised(np.column_stack([votes, *earlier]))
-        fit = fit_logistic(features[known.variables], known.values)
+        fit = fit_logistic(features[known.variables], known.values, ridge=RIDGE)
         scores = _with_held_out(features @ fit.weights, known, fit)
         history = [*earlier, scores]
         idle = 0 if fit.loss < 0.97 * least_loss - 0.1 else idle + 1
@@ -42,6 +43,12 @@ def sharpen(network: Network, known: Samples, start: Floats, fit: Fit) -> Floats
     return best
 
 
+def standardised(columns: Floats) -> Floats:
+    """Scale each column to a mean square of 1. No centring: a variable's sign is arbitrary."""
+    norms = np.sqrt(np.mean(columns**2, axis=0))
+    return np.asarray(columns / np.where(norms > 1e-9, norms, np.inf))
+
+
 def count_votes(network: Network, chance_true: Floats) -> Floats:
     """Return, by variable and distance, the expected votes for True less those for False."""
     widest = min(int(network.widths.max(initial=1)), WIDEST_CLAUSE)
@@ -49,8 +56,8 @@ def count_votes(network: Network, chance_true: Floats) -> Floats:
     return _count_votes(network.members, network.offsets, chances, max(widest, 1))
 
 
-def _with_held_out(scores: Floats, known: Samples, fit: Fit) -> Floats:
-    scores[known.variables] = fit.held_out
+def _with_held_out(scores: Floats, known: Samples, fit: LogisticFit) -> Floats:
+    scores[known.variables] = fit.left_out
     return scores
 
 

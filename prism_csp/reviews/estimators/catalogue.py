@@ -22,7 +22,7 @@ from prism_csp.reviews.estimators import (
 from prism_csp.reviews.estimators.interface import Estimator
 
 
-class Method(NamedTuple):
+class Recipe(NamedTuple):
     prepare: Callable[[Answers, np.random.Generator], Estimator]
     prior: float
     summary: str
@@ -38,18 +38,18 @@ def _long_workers(answers: Answers) -> bool:
 
 
 METHODS = {
-    "majority": Method(majority.prepare, 1, "the plain vote"),
-    "dawid-skene": Method(dawid_skene.prepare, 3, "a vote by each worker's fitted error rates"),
-    "cohorts": Method(cohorts.prepare, 2, "the vote of a group who answer alike", _long_workers),
-    "factors": Method(factors.prepare, 1, "a regression on the main ways in which workers differ"),
-    "exponential": Method(
+    "majority": Recipe(majority.prepare, 1, "the plain vote"),
+    "dawid-skene": Recipe(dawid_skene.prepare, 3, "a vote by each worker's fitted error rates"),
+    "cohorts": Recipe(cohorts.prepare, 2, "the vote of a group who answer alike", _long_workers),
+    "factors": Recipe(factors.prepare, 1, "a regression on the main ways in which workers differ"),
+    "exponential": Recipe(
         weighted_vote.prepare_exponential, 1, "a vote led by the best workers on verified tasks"
     ),
-    "signed": Method(
+    "signed": Recipe(
         weighted_vote.prepare_signed, 0.3, "a vote weighted by verified tasks right minus wrong"
     ),
-    "prism": Method(prism.prepare, 0.3, "a vote of the paper's implications", _short_workers),
-    "constant": Method(constant.prepare, 0.3, "one label for every task"),
+    "prism": Recipe(prism.prepare, 0.3, "a vote of the paper's implications", _short_workers),
+    "constant": Recipe(constant.prepare, 0.3, "one label for every task"),
 }
 
 

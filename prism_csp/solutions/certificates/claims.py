@@ -10,11 +10,11 @@ import numpy as np
 from prism_csp.model.arrays import Bools
 from prism_csp.model.checks import max_distance
 from prism_csp.model.clauses import Clauses
-from prism_csp.model.constraints import require_room
+from prism_csp.model.deadline import Deadline
+from prism_csp.model.oracle import require_room
+from prism_csp.sat.solver import Solver, at_least_as_clauses
 from prism_csp.solutions.certificates.format import Certificate, as_rows, fingerprint
-from prism_csp.solutions.deadline import Deadline
 from prism_csp.solutions.formula import locality_ranks
-from prism_csp.solutions.solver import Solver, at_least_as_clauses
 
 _VALUES_AT_ONCE = 1 << 22
 

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from prism_csp.formats.dimacs_writer import write_dimacs
 from prism_csp.formats.files import FilePath, require_distinct, require_writable
 from prism_csp.model.clauses import Clauses
-from prism_csp.model.constraints import Constraints, StoredConstraints, as_constraints, require_room
+from prism_csp.model.constraints import Constraints, StoredConstraints, as_constraints
+from prism_csp.model.deadline import DEFAULT_TIME_LIMIT, Deadline, OutOfTime
 from prism_csp.model.errors import InputError
+from prism_csp.model.interrupts import run_search
+from prism_csp.model.oracle import require_room
 from prism_csp.solutions.certificates import claims
 from prism_csp.solutions.certificates.format import Certificate, read
-from prism_csp.solutions.deadline import DEFAULT_TIME_LIMIT, Deadline, OutOfTime
 from prism_csp.solutions.formula import written_out
-from prism_csp.solutions.interrupts import run_search
 from prism_csp.solutions.numerals import describe_bracket
 
 

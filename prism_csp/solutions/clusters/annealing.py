@@ -6,10 +6,10 @@ import numpy as np
 
 from prism_csp.model.arrays import Bools, Indices
 from prism_csp.model.compiled import kernel
+from prism_csp.model.deadline import Deadline, OutOfTime
 from prism_csp.model.hashing import Word, below, substream
 from prism_csp.solutions.clusters.near_graph import has_bit, list_common
 from prism_csp.solutions.clusters.packed import Packed
-from prism_csp.solutions.deadline import Deadline, OutOfTime
 from prism_csp.solutions.timed_kernels import sweep
 
 # The chance of accepting one point in place of two, at the start and the end of a run.

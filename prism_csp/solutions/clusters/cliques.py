@@ -7,9 +7,9 @@ import numpy as np
 
 from prism_csp.model.arrays import Indices
 from prism_csp.model.compiled import kernel
+from prism_csp.model.deadline import Deadline
 from prism_csp.solutions.clusters.near_graph import has_bit, list_common
 from prism_csp.solutions.clusters.packed import Packed
-from prism_csp.solutions.deadline import Deadline
 from prism_csp.solutions.timed_kernels import run
 
 _MOST_MEMBERS = 3_000_000

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from prism_csp.model.arrays import Indices
+from prism_csp.model.deadline import Deadline, OutOfTime
+from prism_csp.sat.solver import Solver
 from prism_csp.solutions.clusters.packed import Packed, distances_from, first_fit
-from prism_csp.solutions.deadline import Deadline, OutOfTime
-from prism_csp.solutions.solver import Solver
 
 MAX_CLUSTERS = 12
 """Past this, proofs that k is too few are out of a SAT solver's reach."""

@@ -7,14 +7,14 @@ import numpy as np
 from prism_csp.model.arrays import Indices
 from prism_csp.model.checks import max_distance
 from prism_csp.model.constraints import Constraints, as_constraints
+from prism_csp.model.deadline import DEFAULT_TIME_LIMIT, Deadline
 from prism_csp.model.errors import InputError
+from prism_csp.model.interrupts import run_search
 from prism_csp.model.limits import require_at_most
 from prism_csp.solutions.clusters.bracket import Bracket
 from prism_csp.solutions.clusters.result import ClusterCount
 from prism_csp.solutions.clusters.survey import Survey
-from prism_csp.solutions.deadline import DEFAULT_TIME_LIMIT, Deadline
 from prism_csp.solutions.formula import require_within_reach
-from prism_csp.solutions.interrupts import run_search
 
 MAX_CLUSTER_VARIABLES = 200_000
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from prism_csp.model.arrays import Indices
 from prism_csp.model.compiled import kernel
+from prism_csp.model.deadline import Deadline, OutOfTime
 from prism_csp.model.hashing import Word, below, substream
 from prism_csp.solutions.clusters.cliques import Sets
-from prism_csp.solutions.deadline import Deadline, OutOfTime
 from prism_csp.solutions.timed_kernels import run, sweep
 
 _CHOSEN, _BEST, _UNCOVERED = range(3)

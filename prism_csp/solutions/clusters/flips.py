@@ -4,9 +4,9 @@ import numpy as np
 
 from prism_csp.model.arrays import Indices
 from prism_csp.model.compiled import kernel
+from prism_csp.model.deadline import Deadline
 from prism_csp.model.hashing import substream
 from prism_csp.solutions.clusters.packed import Packed, distance
-from prism_csp.solutions.deadline import Deadline
 from prism_csp.solutions.timed_kernels import sweep
 
 

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from prism_csp.model.arrays import Floats, Indices
-from prism_csp.solutions.deadline import POLL_SECONDS, Deadline
+from prism_csp.model.deadline import POLL_SECONDS, Deadline
 
 BRIEF_SECONDS = 0.2
 BRIEF_MEMBERS = 20_000

@@ -7,6 +7,7 @@ from itertools import count
 import numpy as np
 
 from prism_csp.model.arrays import Bools, Indices
+from prism_csp.model.deadline import Deadline, OutOfTime
 from prism_csp.solutions.clusters.bracket import Bracket, Evidence
 from prism_csp.solutions.clusters.flips import cover_by_matching
 from prism_csp.solutions.clusters.near_graph import (
@@ -24,7 +25,6 @@ from prism_csp.solutions.clusters.packed import (
     regroup,
 )
 from prism_csp.solutions.clusters.part import Part
-from prism_csp.solutions.deadline import Deadline, OutOfTime
 
 _EFFORT_ON_REPRESENTATIVES = 16
 _SAMPLE_SIZE = 8000

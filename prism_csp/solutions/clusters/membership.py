@@ -3,11 +3,11 @@
 import numpy as np
 
 from prism_csp.model.arrays import Bools
+from prism_csp.model.deadline import Deadline
 from prism_csp.model.verifier import Samples
+from prism_csp.sat.solver import Solver
 from prism_csp.solutions.clusters.result import ClusterCount
-from prism_csp.solutions.deadline import Deadline
 from prism_csp.solutions.formula import written_out
-from prism_csp.solutions.solver import Solver
 
 
 def cluster_of(solution: Bools, clusters: ClusterCount) -> int | None:

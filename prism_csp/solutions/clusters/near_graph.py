@@ -9,8 +9,8 @@ import numpy as np
 
 from prism_csp.model.arrays import Bools, Indices
 from prism_csp.model.compiled import inlined, kernel
+from prism_csp.model.deadline import Deadline, OutOfTime
 from prism_csp.solutions.clusters.packed import Packed, distance, popcount
-from prism_csp.solutions.deadline import Deadline, OutOfTime
 from prism_csp.solutions.timed_kernels import run, sweep
 
 MAX_POINTS = 50_000

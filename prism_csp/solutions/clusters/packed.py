@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from prism_csp.model.arrays import Bools, Indices
 from prism_csp.model.compiled import inlined, kernel
-from prism_csp.solutions.deadline import Deadline, OutOfTime
+from prism_csp.model.deadline import Deadline, OutOfTime
 from prism_csp.solutions.timed_kernels import sweep
 
 Packed: TypeAlias = NDArray[np.uint64]

@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from prism_csp.model.arrays import Bools, Indices
+from prism_csp.model.deadline import Deadline, OutOfTime
 from prism_csp.model.hashing import draw_key
 from prism_csp.solutions.clusters.annealing import anneal
 from prism_csp.solutions.clusters.bracket import Group
@@ -21,7 +22,6 @@ from prism_csp.solutions.clusters.weights import (
     Weights,
     weigh_all_cliques,
 )
-from prism_csp.solutions.deadline import Deadline, OutOfTime
 
 # A round's work at effort 1. These keep the stages about equally long.
 _ANNEALING_STEPS_A_POINT = 200

@@ -7,11 +7,11 @@ import numpy as np
 
 from prism_csp.model.arrays import Bools, Indices
 from prism_csp.model.clauses import Clauses
+from prism_csp.model.deadline import Deadline, OutOfTime
+from prism_csp.sat.solver import Solver, literals_of
 from prism_csp.solutions.clusters.backbone import Structure, find_structure
 from prism_csp.solutions.clusters.regions import Region
-from prism_csp.solutions.deadline import Deadline, OutOfTime
 from prism_csp.solutions.formula import locality_ranks
-from prism_csp.solutions.solver import Solver, literals_of
 
 _MOST_VALUES = 20_000_000
 """Solutions or regions kept at once, times variables."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from prism_csp.model.arrays import Bools
 from prism_csp.model.constraints import Constraints, OracleConstraints
+from prism_csp.model.deadline import Deadline, OutOfTime
 from prism_csp.solutions.bounds import haussler_bound
 from prism_csp.solutions.clusters.bracket import Bracket
 from prism_csp.solutions.clusters.flips import flip_components
@@ -17,7 +18,6 @@ from prism_csp.solutions.clusters.space import Space
 from prism_csp.solutions.clusters.unlisted import narrow_unlisted
 from prism_csp.solutions.clusters.volumes import bounds_by_volume
 from prism_csp.solutions.count import SolutionCount, count, most_solutions
-from prism_csp.solutions.deadline import Deadline, OutOfTime
 from prism_csp.solutions.formula import is_dense, written_out
 from prism_csp.solutions.listing import list_solutions
 

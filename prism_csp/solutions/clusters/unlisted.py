@@ -11,13 +11,13 @@ from itertools import count
 import numpy as np
 
 from prism_csp.model.arrays import Bools
+from prism_csp.model.deadline import Deadline, OutOfTime
+from prism_csp.sat.solver import Solver, literals_of
 from prism_csp.solutions.clusters.bracket import Bracket
 from prism_csp.solutions.clusters.listed import narrow_from_sample
 from prism_csp.solutions.clusters.packed import greedy_separated, pack
 from prism_csp.solutions.clusters.regions import Region, fit_region
 from prism_csp.solutions.clusters.space import BATCH, Space
-from prism_csp.solutions.deadline import Deadline, OutOfTime
-from prism_csp.solutions.solver import Solver, literals_of
 
 _FIRST_ROUND_SECONDS = 0.25
 _LOOSE_GROUPS_TOLERATED = 3

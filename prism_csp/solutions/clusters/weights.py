@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from prism_csp.model.arrays import Floats, Indices
+from prism_csp.model.deadline import Deadline
 from prism_csp.solutions.clusters.cliques import CliquePool, Sets
 from prism_csp.solutions.clusters.heaviest import heavier_cliques
 from prism_csp.solutions.clusters.highs import solve_briefly, solve_cover
-from prism_csp.solutions.deadline import Deadline
 
 MAX_PRICED_POINTS = 600
 """Column generation needs many small linear programs, each solved in a moment."""

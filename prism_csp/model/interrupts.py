@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+from prism_csp.model.deadline import Deadline, as_seconds
 from prism_csp.model.errors import PrismWarning
 from prism_csp.model.progress import progress
-from prism_csp.solutions.deadline import Deadline, as_seconds
 
 Result = TypeVar("Result")
 

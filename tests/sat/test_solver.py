@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import prism_csp as pc
-from prism_csp.solutions.deadline import Deadline, OutOfTime
-from prism_csp.solutions.solver import Solver, at_least_as_clauses, literals_of
+from prism_csp.model.deadline import Deadline, OutOfTime
+from prism_csp.sat.solver import Solver, at_least_as_clauses, literals_of
 
 
 def models(solver, assumptions=()):

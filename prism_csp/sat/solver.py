@@ -17,7 +17,7 @@ from pysat.card import CardEnc, EncType
 from pysat.solvers import Minicard
 
 from prism_csp.model.arrays import Bools, Indices
-from prism_csp.solutions.deadline import POLL_SECONDS, Deadline, OutOfTime
+from prism_csp.model.deadline import POLL_SECONDS, Deadline, OutOfTime
 
 # Most calls end within these budgets, in less time than it takes to start a thread.
 _INLINE_CONFLICTS = 100

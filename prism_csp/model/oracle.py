@@ -1,0 +1,67 @@
+"""The side of constraints that the package's own methods use: answers without argument checks."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from prism_csp.model.arrays import NO_PATTERN, Indices, Patterns
+from prism_csp.model.clauses import Clauses
+from prism_csp.model.limits import MAX_CLAUSES, MAX_LITERALS, require_at_most
+from prism_csp.model.progress import progress
+
+_PATTERNS_PER_BATCH = 1 << 18
+
+
+@dataclass(frozen=True, eq=False)
+class Oracle:
+    """A pure function from tuples to forbidden patterns. Get one with `oracle_of(constraints)`.
+
+    It holds no metadata, so a method that is given one cannot learn a family's name or seed.
+    """
+
+    n: int
+    r: int
+    answer: Callable[[Indices], Patterns]
+    """`Constraints.query` for one or more contiguous int64 rows that are known to ascend."""
+    from_user: bool = False
+    """Whether `answer` runs a user's Python code, which is called from one thread at a time."""
+
+    @property
+    def n_tuples(self) -> int:
+        return math.comb(self.n, self.r)
+
+    @cached_property
+    def batch_rows(self) -> int:
+        """How many tuples to ask at once, so that the answer stays small."""
+        if self.from_user:
+            # Users count their calls, so allow for the widest answer rather than ask to see one.
+            return min(max((2**27 >> self.r) // self.r, 2**12), 2**17)
+        return max(1, _PATTERNS_PER_BATCH // self.answer(np.arange(self.r)[None]).shape[1])
+
+    def require_room_for(self, n_tuples: int) -> None:
+        """Refuse early to write tuples out, taking the first one's patterns as typical."""
+        first = self.answer(np.arange(self.r)[None])
+        require_room(n_tuples * max(1, int((first != NO_PATTERN).sum())), self.r)
+
+    def clauses_on(self, batches: Iterable[Indices], n_tuples: int) -> Clauses:
+        def answered() -> Iterator[tuple[Indices, Patterns]]:
+            n_clauses = 0
+            with progress("listing clauses", n_tuples, "tuples") as advance:
+                for tuples in batches:
+                    patterns = self.answer(tuples)
+                    n_clauses += int((patterns != NO_PATTERN).sum())
+                    require_room(n_clauses, self.r)
+                    yield tuples, patterns
+                    advance(len(tuples))
+
+        self.require_room_for(n_tuples)
+        return Clauses.from_patterns(answered())
+
+
+def require_room(n_clauses: int, width: int) -> None:
+    advice = "use fewer variables, or a sparse instance with fewer tuples (m)"
+    require_at_most(n_clauses, MAX_CLAUSES, "clauses to write out", advice)
+    require_at_most(n_clauses * width, MAX_LITERALS, "literals to write out", advice)

@@ -1,0 +1,1 @@
+"""The SAT solver adapter, which both recovery and its witness may use."""
