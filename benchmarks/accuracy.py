@@ -1,102 +1,78 @@
-"""Accuracy, verified counts and certificates of the recovery methods, over many seeds.
+"""Run a plan from benchmarks/plans and print its table: `python -m benchmarks.accuracy NAME`.
 
-Name the tables to print, or none for all: families, efficient, wide, lies.
+Rows are kept in benchmarks/results/NAME.csv, so a run resumes; delete that file to start afresh.
 """
 
-import sys
-from collections.abc import Iterator
+import argparse
+import tomllib
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import prism_csp as pc
 from benchmarks.timing import print_table
+from prism_csp.experiments.sweeps.result import varying
+from prism_csp.generators.families.stall import _hidden_order
+from prism_csp.generators.planting import Setting
+from prism_csp.model.tuples import sample_tuples
+
+HERE = Path(__file__).parent
 
 
-def recoveries(trials: int, **grid: object) -> pd.DataFrame:
-    return pc.sweep({"trials": trials, "grid": grid}).rows
-
-
-def by_r(rows: pd.DataFrame, column: str, digits: int = 0) -> str:
-    return " / ".join(f"{value:,.{digits}f}" for value in rows.groupby("r")[column].median())
-
-
-def family_rows() -> Iterator[list[object]]:
-    for family in pc.families():
-        rows = recoveries(100, family=family, r=[2, 3, 4], n=[10**4, 10**6])
-        small, large = rows[rows["n"] == 10**4], rows[rows["n"] == 10**6]
-        yield [
-            f"`{family}`",
-            rows.groupby(["n", "r"])["success"].sum().min(),
-            by_r(small, "n_verified"),
-            by_r(large, "n_verified"),
-            by_r(large.assign(each=large["n_queries"] / 10**6), "each", 1),
-        ]
-
-
-def families() -> None:
-    header = ["family", "within ε, worst cell", "verified, n = 10^4", "verified, n = 10^6"]
-    print_table("auto, r = 2 / 3 / 4, 100 seeds", [*header, "queries / n"], family_rows())
-
-
-def summary(label: str, rows: pd.DataFrame) -> list[object]:
-    return [
-        label,
-        f"{rows['success'].sum()} of {len(rows)}",
-        f"{rows['error'].max():.1%}",
-        f"{rows['n_verified'].median():,.0f} / {rows['n_verified'].max():,}",
-        f"{(rows['n_queries'] / rows['n']).median():,.1f}",
-    ]
-
-
-SUMMARY = ["case", "within ε", "worst error", "verified, median / most", "queries / n"]
-
-
-def efficient() -> None:
-    grid = {"family": list(pc.families()), "n": 10**5, "eps": 0.1, "method": "efficient"}
-    rows = (summary(f"every family, r = {r}", recoveries(20, r=r, **grid)) for r in (2, 3))
-    print_table("efficient, n = 10^5, eps = 0.1", SUMMARY, rows)
-
-
-def wide() -> None:
-    cases = {
-        "`random`, r = 10": (20, {"r": 10}),
-        "the same, `assume_promise=True`": (5, {"r": 10, "settings": {"assume_promise": True}}),
-        "`random`, r = 3, 1% of tuples forbid the truth": (100, {"r": 3, "noise": 0.01}),
-        "every family, the same": (10, {"r": 3, "noise": 0.01, "family": list(pc.families())}),
-        "every family, r = 6": (3, {"r": 6, "family": list(pc.families())}),
-    }
-    rows = (summary(name, recoveries(k, n=10**5, **grid)) for name, (k, grid) in cases.items())
-    print_table("auto, n = 10^5", SUMMARY, rows)
-
-
-def lied_to(*, away: float, rng: int) -> dict[str, object]:
+def lied_to(*, away: float, n: int = 100_000, rng: int) -> dict[str, object]:
     """Recover an assignment that is a share `away` from the one that the constraints protect."""
-    n = 100_000
     instance = pc.generate("random", n, 3, rng=rng)
     truth = instance.planted ^ (np.random.default_rng(rng).permutation(n) < away * n)
     result = pc.recover(instance.constraints, pc.Verifier.from_assignment(truth, rng=rng), rng=rng)
     return {
         "certified": result.certified,
-        "false": result.certified and np.mean(result.assignment != truth) > result.eps,
+        "falsely": result.certified and np.mean(result.assignment != truth) > result.eps,
         "n_verified": result.n_verified,
     }
 
 
-def lie_rows() -> Iterator[list[object]]:
-    cases = {"unrelated to the truth": 0.5, "8% away": 0.08}
-    for name, away in cases.items():
-        plan = {"trials": 500, "grid": {"away": away}}
-        rows = pc.sweep(plan, function=lied_to).rows
-        yield [name, rows["certified"].sum(), rows["false"].sum(), f"{rows['n_verified'].max():,}"]
+def left_free(*, n: int, r: int, density: float, rng: int) -> dict[str, object]:
+    """The share of the variables that `stall` leaves unconstrained."""
+    tuples = sample_tuples(n, r, round(density * n), np.uint64(rng))
+    _, start, stop = _hidden_order(Setting(n, r, tuples, np.random.default_rng(rng)), cut=0)
+    return {"free": (stop - start) / n}
 
 
-def lies() -> None:
-    header = ["planted assignment", "certified", "falsely", "most verified"]
-    print_table("auto, r = 3, n = 10^5, 500 seeds", header, lie_rows())
+TRIALS = {trial.__name__: trial for trial in (lied_to, left_free)}
+COUNTED = ("success", "certified", "falsely", "exact")
+MEDIANS = ("unrevealed_error", "n_verified", "queries / n", "n_reviewers", "lower", "upper")
+MEDIANS += ("reached", "free")
+
+
+def table(rows: pd.DataFrame) -> pd.DataFrame:
+    """Count the yes-or-no outcomes and take medians of the rest, for each setting."""
+    if rows["kind"].iloc[0] == "least_m":
+        return pc.experiments.fit_exponents(rows)
+    if "n_queries" in rows:
+        rows = rows.assign(**{"queries / n": rows["n_queries"] / rows["n"]})
+    groups = rows.groupby(varying(rows) or ["kind"], dropna=False, sort=False)
+    columns = {"trials": groups.size()}
+    columns |= {name: groups[name].sum() for name in COUNTED if name in rows}
+    columns |= {name: groups[name].median() for name in MEDIANS if name in rows}
+    if "n_verified" in rows:
+        columns["most verified"] = groups["n_verified"].max()
+    return pd.DataFrame(columns).reset_index()
+
+
+def run(name: str, workers: int = 1) -> pd.DataFrame:
+    plan = tomllib.loads((HERE / "plans" / f"{name}.toml").read_text("utf-8"))
+    (HERE / "results").mkdir(exist_ok=True)
+    with pc.show_progress():
+        out, function = HERE / "results" / f"{name}.csv", TRIALS.get(plan.get("kind"))
+        return pc.sweep(plan, out, function=function, workers=workers).rows
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (families, efficient, wide, lies)}
-    for name in sys.argv[1:] or tables:
-        tables[name]()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("plan", choices=sorted(path.stem for path in HERE.glob("plans/*.toml")))
+    parser.add_argument("--workers", type=int, default=1)
+    options = parser.parse_args()
+    shown = table(run(options.plan, options.workers))
+    cells = shown.map(lambda cell: f"{cell:.4g}" if isinstance(cell, float) else cell)
+    print_table(options.plan, list(shown), cells.itertuples(index=False))

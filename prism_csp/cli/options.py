@@ -1,8 +1,13 @@
-"""Arguments and options that mean the same in every subcommand."""
+"""Arguments and options that mean the same in every subcommand, and their checks."""
 
-from typing import Annotated
+import importlib
+import sys
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
+
+from prism_csp.model.errors import InputError
 
 InstanceFile = Annotated[
     str,
@@ -24,3 +29,16 @@ Seed = Annotated[
 TimeLimit = Annotated[
     float, typer.Option("--time-limit", metavar="SECONDS", help="Then report the bracket so far.")
 ]
+
+
+def imported(reference: str, flag: str) -> Any:
+    """Only the command line names code to run; a file never does."""
+    module, _, name = reference.rpartition(":")
+    if not module or not name:
+        raise InputError(f"expected {flag}MODULE:FUNCTION, such as my_file:mine; got {reference!r}")
+    path = Path(module.removesuffix(".py"))
+    sys.path.insert(0, str(path.parent.resolve()))
+    try:
+        return getattr(importlib.import_module(path.name), name)
+    except Exception as error:
+        raise InputError(f"cannot import {reference}: {type(error).__name__}: {error}") from None

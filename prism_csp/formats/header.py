@@ -55,7 +55,7 @@ def generate_command(metadata: Mapping[str, str]) -> str | None:
     >>> generate_command({"family": "distance", "n": "9", "r": "3", "seed": "0", "option-j": "1"})
     'prism-csp generate distance --n 9 --r 3 --seed 0 --option j=1'
     """
-    if not metadata.keys() >= {"family", "n", "r", "seed"}:
+    if not metadata.keys() >= {"family", "n", "r", "seed"} or "needs" in metadata:
         return None
     words = [("", metadata["family"], _NAME)]
     words += [(f"--{key} ", metadata[key], form) for key, form in _FLAGS.items() if key in metadata]

@@ -1,7 +1,7 @@
 """The format of a sweep's results: CSV, one line a trial, with typed cells.
 
 No cell holds a line break and `seconds` comes last, so a line that was cut short is recognised by
-its missing cells.
+its missing cells. Version 1 counted verified variables towards `success`; reading mends that.
 """
 
 import csv
@@ -11,15 +11,17 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TypeAlias
 
+from prism_csp.formats import formulas
 from prism_csp.formats.input_stream import input_name, read_blocks
 from prism_csp.formats.paths import FilePath
-from prism_csp.model.errors import FormatError
+from prism_csp.model.checks import as_integer, as_share, max_distance
+from prism_csp.model.errors import FormatError, InputError
 from prism_csp.model.limits import require_at_most
 
 Cell: TypeAlias = bool | int | float | str | None
 Row: TypeAlias = dict[str, Cell]
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_ROWS = 5_000_000
 MAX_CELL_CHARACTERS = 100_000
 
@@ -46,7 +48,7 @@ def encode_cell(value: Cell) -> str:
         return "" if value is None else repr(value)
     require_at_most(len(value), MAX_CELL_CHARACTERS // 2, "characters in one cell")
     text = value.encode(errors="replace").decode()
-    if text.isprintable() and not text.startswith(tuple("=+-@")) and decode_cell(text) == text:
+    if text.isprintable() and not formulas.could_run(text) and decode_cell(text) == text:
         return text
     return "'" + text.translate(str.maketrans(_ESCAPES))
 
@@ -72,6 +74,29 @@ def encode_line(cells: Iterable[Cell]) -> bytes:
 def columns_for(rows: Iterable[Row]) -> list[str]:
     names = dict.fromkeys(name for row in rows for name in row if name not in RESERVED_COLUMNS)
     return [*_FIRST_COLUMNS, *names, *_LAST_COLUMNS]
+
+
+def success_columns(n_wrong: int, n_unrevealed: int, eps: float) -> Row:
+    """The one meaning of success. A run that revealed every variable has shown nothing.
+
+    >>> success_columns(2, 23, eps=0.05)
+    {'success': False, 'unrevealed_error': 0.0869...}
+    """
+    return {
+        "success": n_unrevealed > 0 and n_wrong <= max_distance(eps, n_unrevealed),
+        "unrevealed_error": n_wrong / n_unrevealed if n_unrevealed else None,
+    }
+
+
+def with_density(row: Row) -> Row:
+    """Fill in whichever of `m` and `density` the other one gives."""
+    n, m, density = (row.get(name) for name in ("n", "m", "density"))
+    if row["status"] == "ok" and isinstance(n, int | float) and n:
+        if isinstance(density, int | float):
+            return row | {"m": round(density * n)}
+        if isinstance(m, int | float):
+            return row | {"density": m / n}
+    return row
 
 
 def read_rows(path: FilePath) -> list[Row]:
@@ -132,9 +157,9 @@ def _split(line: str, delimiter: str) -> Sequence[str] | None:
 
 
 def _checked(row: Row, place: str) -> Row:
-    if row["format"] != FORMAT_VERSION:
+    if row["format"] not in (1, FORMAT_VERSION):
         raise FormatError(
-            f"{place}: this release reads results of format {FORMAT_VERSION}, not {row['format']!r}"
+            f"{place}: this release reads results of format 1 or 2, not {row['format']!r}"
         )
     try:
         is_table = isinstance(json.loads(str(row["parameters"])), dict)
@@ -149,7 +174,24 @@ def _checked(row: Row, place: str) -> Row:
     for column, is_sound in sound.items():
         if not is_sound:
             raise FormatError(f"{place}: the column {column!r} is damaged: {row[column]!r:.80}")
-    return row
+    try:
+        return _from_version_1(row) if row["format"] == 1 else row
+    except InputError as error:
+        raise FormatError(f"{place}: {error}") from None
+
+
+def _from_version_1(row: Row) -> Row:
+    if row["kind"] in ("recovery", "clusters", "propagation"):
+        row = with_density(row)
+    if row["kind"] in ("recovery", "reviews") and row["status"] == "ok":
+        # A cell may have been rounded by a spreadsheet, but `parameters` is text.
+        asked = row | json.loads(str(row["parameters"]))
+        n = as_integer(asked.get("n"), "the column 'n'", 1)
+        n_verified = as_integer(row.get("n_verified"), "the column 'n_verified'", 0, n)
+        error = as_share(row.get("error"), "the column 'error'", closed=True)
+        eps = as_share(asked.get("eps"), "the column 'eps'")
+        row |= success_columns(round(error * n), n - n_verified, eps)
+    return row | {"format": FORMAT_VERSION}
 
 
 def _unescaped(text: str) -> str:

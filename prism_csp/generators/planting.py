@@ -1,15 +1,16 @@
-"""What a family is given, what it returns, and helpers for writing one."""
+"""What a family is given, what it returns, changes to that, and helpers for writing one."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from prism_csp.model.arrays import Bools, Indices, Patterns
-from prism_csp.model.compiled import inlined
-from prism_csp.model.hashing import Word, below, draw_key, substream
+from prism_csp.model.arrays import NO_PATTERN, Bools, Indices, Patterns
+from prism_csp.model.compiled import inlined, kernel
+from prism_csp.model.hashing import Word, below, draw_key, hash_row, substream, unit
 
 
 @dataclass(frozen=True)
@@ -24,13 +25,13 @@ class Setting:
     r: int
     tuples: Indices | None
     """The tuples of a sparse instance, for an adversary that wants to see them first."""
-    _rng: np.random.Generator
+    rng: np.random.Generator
 
     def key(self) -> Word:
-        return draw_key(self._rng)
+        return draw_key(self.rng)
 
     def words(self, count: int) -> NDArray[np.uint64]:
-        return np.asarray(self._rng.bit_generator.random_raw(count), np.uint64)
+        return np.asarray(self.rng.bit_generator.random_raw(count), np.uint64)
 
     def coin_flips(self) -> Bools:
         """One fair bit for each variable."""
@@ -46,6 +47,47 @@ class Planting(NamedTuple):
     planted: Bools
     forbid: Callable[[Indices], Patterns]
     """A pure function of each row. A `functools.partial` of a kernel is fast and can be pickled."""
+    complete: bool = True
+
+
+def moved_to(planting: Planting, planted: Bools) -> Planting:
+    """Negate the variables on which the planted assignment differs from the one wanted."""
+    forbid = partial(_edited, planting.forbid, _negate, (planting.planted ^ planted,))
+    return planting._replace(planted=planted, forbid=forbid)
+
+
+def with_noise(planting: Planting, share: float, key: Word) -> Planting:
+    """Break the promise: a random share of the tuples forbid the planted pattern alone."""
+    forbid = partial(_edited, planting.forbid, _corrupt, (key, planting.planted, share))
+    return planting._replace(forbid=forbid)
+
+
+def _edited(
+    forbid: Callable[[Indices], Patterns],
+    edit: Callable[..., None],
+    arguments: tuple[object, ...],
+    tuples: Indices,
+) -> Patterns:
+    patterns = np.array(forbid(tuples))
+    edit(patterns, tuples, *arguments)
+    return patterns
+
+
+@kernel
+def _negate(patterns: Patterns, tuples: Indices, negated: Bools) -> None:
+    for row in range(len(tuples)):
+        flips = pattern_of(negated, tuples, row)
+        for slot in range(patterns.shape[1]):
+            if patterns[row, slot] != NO_PATTERN:
+                patterns[row, slot] ^= flips
+
+
+@kernel
+def _corrupt(patterns: Patterns, tuples: Indices, key: Word, planted: Bools, share: float) -> None:
+    for row in range(len(tuples)):
+        if unit(hash_row(key, tuples, row)) < share:
+            patterns[row] = NO_PATTERN
+            patterns[row, 0] = pattern_of(planted, tuples, row)
 
 
 @inlined

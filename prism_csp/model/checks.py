@@ -43,6 +43,12 @@ def as_share(value: object, name: str, *, closed: bool = False) -> float:
     raise InputError(f"{name} must be a number {span}, got {reprlib.repr(value)}")
 
 
+def as_density(value: object) -> float:
+    if isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < math.inf:
+        return float(value)
+    raise InputError(f"a density (m / n) must be a number above 0, got {reprlib.repr(value)}")
+
+
 def max_distance(eps: float, n: int) -> int:
     """Return floor(eps * n) for eps as it was written, not as its nearest float.
 

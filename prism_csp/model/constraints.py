@@ -21,8 +21,7 @@ from prism_csp.model.limits import (
     describe_size,
     require_at_most,
 )
-from prism_csp.model.oracle import Oracle
-from prism_csp.model.user_oracle import Forbidden, UserOracle
+from prism_csp.model.oracle import Forbidden, Oracle, UserOracle
 
 if TYPE_CHECKING:
     from prism_csp.model.clause_index import ClauseIndex

@@ -20,6 +20,7 @@ Columns: TypeAlias = str | Sequence[str] | None
 MAX_SERIES = 14
 LABELS = {
     "alpha": "share of good reviewers, α",
+    "density": "tuples a variable, m / n",
     "eps": "accuracy ε",
     "error": "share of variables wrong",
     "m": "constrained tuples, m",
@@ -30,6 +31,7 @@ LABELS = {
     "p": "noise of good reviewers, p",
     "r": "tuple size, r",
     "reached": "share of variables reached",
+    "unrevealed_error": "share of unrevealed variables wrong",
 }
 
 
@@ -64,7 +66,8 @@ def as_columns(by: Columns) -> list[str]:
 
 def split(rows: pd.DataFrame, by: Columns, used: Sequence[str]) -> tuple[list[str], str]:
     """Choose the columns that tell series apart, and say which varying parameters are pooled."""
-    others = [name for name in varying(rows) if name not in used]
+    shown = {*used, *(("m", "density") if {"m", "density"} & {*used} else ())}
+    others = [name for name in varying(rows) if name not in shown]
     chosen = others[:] if by is None else as_columns(by)
     while chosen and len(rows.drop_duplicates(chosen)) > MAX_SERIES:
         if by is not None:

@@ -1,11 +1,12 @@
 """The one entry point to every recovery method."""
 
 import time
+import warnings
 
 from prism_csp.model.checks import as_integer
 from prism_csp.model.constraints import Constraints, as_constraints
 from prism_csp.model.deadline import DEFAULT_TIME_LIMIT
-from prism_csp.model.errors import InputError, LimitError
+from prism_csp.model.errors import InputError, LimitError, PrismWarning
 from prism_csp.model.seeds import RngLike, as_seed
 from prism_csp.model.verifier import Verifier
 from prism_csp.recovery import cost
@@ -16,6 +17,8 @@ from prism_csp.recovery.paper.constants import Constants
 from prism_csp.recovery.result import Recovery
 from prism_csp.recovery.run import Run
 from prism_csp.recovery.sparse.options import SparseOptions
+
+MOSTLY_VERIFIED = "variables were verified, which says little about the method"
 
 
 def recover(
@@ -95,6 +98,11 @@ def recover(
         guarantee = _guarantee(
             METHODS[verdict.method].theorem, chosen.printed and not verdict.reason
         )
+    if 2 * len(run.known.variables) > run.n:
+        message = f"{len(run.known.variables):,} of the {run.n:,} {MOSTLY_VERIFIED}"
+        if not constraints.complete:
+            message += "; the instance lacks the constraint on every r-tuple that the paper assumes"
+        warnings.warn(message, PrismWarning, stacklevel=2)
     certified = verdict.error_bound <= run.eps
     return Recovery(
         assignment=verdict.assignment,

@@ -12,14 +12,14 @@ import pytest
 from trial_functions import fragile, slow_draw
 
 import prism_csp as pc
-from prism_csp.experiments.sweeps import cluster
+from prism_csp.experiments.sweeps import workers
 
 MIXED = {
     "trials": 2,
     "grid": [
         {"kind": "recovery", "n": 40_000, "r": [2, 3]},
         {"kind": "clusters", "family": "alternating", "n": 30, "eps": 0.1},
-        {"kind": "propagation", "n": 500, "m": 2000},
+        {"kind": "propagation", "n": 500, "density": 4, "family": ["random", "mine"]},
     ],
 }
 SLOW = {"trials": 20, "grid": {"x": [1, 2, 3, 4, 5]}}
@@ -49,10 +49,14 @@ def client():
 
 
 def test_one_process_local_workers_and_a_cluster_give_the_same_rows(client):
-    expected = timeless(pc.sweep(MIXED).rows)
+    def mine(n, r, rng):  # cannot be imported, as in a notebook
+        truth = rng.random(n) < 0.5
+        return truth, lambda tuples: ~truth[tuples]
+
+    expected = timeless(pc.sweep(MIXED, families={"mine": mine}).rows)
     assert (expected["status"] == "ok").all()
     for where in ({"workers": 2}, {"scheduler": client}, {"scheduler": client.scheduler.address}):
-        assert timeless(pc.sweep(MIXED, **where).rows).equals(expected)
+        assert timeless(pc.sweep(MIXED, families={"mine": mine}, **where).rows).equals(expected)
 
 
 def test_a_cluster_worker_killed_mid_run_loses_nothing(client, tmp_path):
@@ -72,16 +76,24 @@ def test_a_cluster_worker_killed_mid_run_loses_nothing(client, tmp_path):
     assert timeless(pc.read_results(out)).equals(timeless(pc.sweep(SLOW, function=slow_draw).rows))
 
 
-def test_a_module_that_the_workers_lack_is_named(client, tmp_path, monkeypatch):
-    (tmp_path / "only_here.py").write_text("def trial(*, rng):\n    return {}\n")
+def test_the_user_s_file_travels_and_a_module_that_it_lacks_is_named(client, tmp_path, monkeypatch):
+    (tmp_path / "only_here.py").write_text(
+        "import library\n"
+        "def trial(*, rng):\n    return {'value': helper()}\n"
+        "def helper():\n    return 7\n"
+        "def needy(*, rng):\n    return {'value': library.VALUE}\n"
+    )
+    (tmp_path / "library.py").write_text("VALUE = 1\n")
     monkeypatch.syspath_prepend(tmp_path)
-    with pytest.raises(pc.PrismError, match="No module named 'only_here'"):
-        pc.sweep({"grid": {}}, function=__import__("only_here").trial, scheduler=client)
+    module = __import__("only_here")
+    assert pc.sweep({"grid": {}}, function=module.trial, scheduler=client).rows["value"][0] == 7
+    with pytest.raises(pc.PrismError, match="No module named 'library'"):
+        pc.sweep({"grid": {}}, function=module.needy, scheduler=client)
 
 
 def test_a_scheduler_that_is_not_there_is_named(monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.3)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         with pytest.raises(pc.InputError, match="cannot reach a scheduler at tcp://127"):

@@ -15,3 +15,8 @@ def fragile(*, x, rng):
     if x == 2:
         os._exit(1)
     return {"value": x}
+
+
+def complement(n, r, rng):
+    truth = rng.random(n) < 0.5
+    return truth, lambda tuples: ~truth[tuples]

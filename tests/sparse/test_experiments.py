@@ -70,7 +70,7 @@ def test_the_figures_show_the_frames():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: experiments.coverage_by_hop("rnadom"), "families must be among"),
+        (lambda: experiments.coverage_by_hop("rnadom"), "did you mean 'random'"),
         (lambda: experiments.success_thresholds("random", "panel"), "methods must be among"),
         (lambda: experiments.success_thresholds(sizes=[]), "at least one value"),
         (lambda: experiments.success_thresholds(sizes=[4000, 1]), "n must be at least r"),

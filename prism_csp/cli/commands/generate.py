@@ -9,13 +9,18 @@ from typing import Annotated, Any
 
 import typer
 
-from prism_csp.cli.options import Json, Seed
+from prism_csp.cli.options import Json, Seed, imported
 from prism_csp.cli.report import report, table
 from prism_csp.model.errors import InputError
 
 
 def command(
-    family: Annotated[str, typer.Argument(metavar="FAMILY", help="One of the families above.")],
+    family: Annotated[
+        str,
+        typer.Argument(
+            metavar="FAMILY", help="One of those above, or your own as MODULE:FUNCTION."
+        ),
+    ],
     n: Annotated[int, typer.Option("--n", help="The number of variables.")],
     r: Annotated[int, typer.Option("--r", help="The size of the constrained tuples.")] = 2,
     m: Annotated[
@@ -60,7 +65,8 @@ def command(
         files.require_writable(path)
 
     options = _parse_options(option or [])
-    instance = generate(family, n, r, m=m, noise=noise, rng=seed, **options)
+    chosen = imported(family, "") if ":" in family else family
+    instance = generate(chosen, n, r, m=m, noise=noise, rng=seed, **options)
     constraints, clauses = instance.constraints, instance.constraints.clauses()
     with files.atomic_write_all(paths) as opened:
         dump_dimacs(constraints, clauses, opened[0])
@@ -82,7 +88,7 @@ def _parse_options(settings: list[str]) -> dict[str, Any]:
         name, _, value = (part.strip() for part in setting.partition("="))
         if not name or not value:
             raise InputError(f"--option takes NAME=VALUE, such as j=2; got {setting!r}")
-        if name in ("family", "n", "r", "m", "noise", "rng", "seed"):
+        if name in ("family", "n", "r", "m", "noise", "planted", "rng", "seed"):
             raise InputError(f"{name!r} is not a family's option; see prism-csp generate --help")
         if name in options:
             raise InputError(f"the option {name!r} is given twice")

@@ -1,13 +1,12 @@
 """`prism-csp recover`."""
 
-import warnings
 from typing import Annotated
 
 import typer
 
 from prism_csp.cli.options import InstanceFile, Json, Lenient, Seed
 from prism_csp.cli.report import report, table
-from prism_csp.model.errors import InputError, PrismWarning
+from prism_csp.model.errors import InputError
 
 
 def command(
@@ -90,14 +89,6 @@ def command(
     )
     if out is not None:
         pc.write_assignment(result.assignment, out)
-    if 2 * result.n_verified > constraints.n:
-        message = (
-            f"{result.n_verified:,} of the {constraints.n:,} variables were verified, "
-            "so this run says little about the method"
-        )
-        if not constraints.complete:
-            message += "; the file lacks the constraint on every r-tuple that the paper assumes"
-        warnings.warn(message, PrismWarning, stacklevel=1)
 
     fields = {name: value for name, value in vars(result).items() if name != "trace"}
     fields |= {

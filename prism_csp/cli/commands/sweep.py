@@ -1,13 +1,10 @@
 """`prism-csp sweep`."""
 
-import importlib
-import sys
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from prism_csp.cli.options import Json
+from prism_csp.cli.options import Json, imported
 from prism_csp.cli.report import report, table
 from prism_csp.model.errors import InputError
 
@@ -21,6 +18,10 @@ def command(
     ] = None,
     function: Annotated[
         str | None, typer.Option(metavar="MODULE:NAME", help="Import your own trial function.")
+    ] = None,
+    family: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=MODULE:FUNCTION", help="Import your own family; repeatable."),
     ] = None,
     retry_failed: Annotated[
         bool, typer.Option("--retry-failed", help="Run again the trials recorded as failed.")
@@ -44,7 +45,8 @@ def command(
     done = pc.sweep(
         plan,
         out,
-        function=None if function is None else _imported(function),
+        function=None if function is None else imported(function, "--function "),
+        families=_families(family or []),
         workers=workers,
         scheduler=scheduler,
         retry_failed=retry_failed,
@@ -60,13 +62,12 @@ def command(
     report({**fields, **details}, "\n".join(lines), as_json=as_json, ok=not failures)
 
 
-def _imported(reference: str) -> Any:
-    """Only this flag names code to run; a plan never does."""
-    module, _, name = reference.partition(":")
-    if not name:
-        raise InputError(f"--function takes MODULE:NAME, such as my_trials:run; got {reference!r}")
-    sys.path.insert(0, str(Path.cwd()))
-    try:
-        return getattr(importlib.import_module(module.removesuffix(".py")), name)
-    except Exception as error:
-        raise InputError(f"cannot import {reference}: {type(error).__name__}: {error}") from None
+def _families(references: list[str]) -> dict[str, Any]:
+    families: dict[str, Any] = {}
+    for reference in references:
+        name, _, source = (part.strip() for part in reference.rpartition("="))
+        name = name or source.rpartition(":")[2]
+        if name in families:
+            raise InputError(f"--family names {name!r} twice")
+        families[name] = imported(source, "--family NAME=")
+    return families

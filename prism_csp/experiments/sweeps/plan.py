@@ -10,11 +10,12 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 from prism_csp.experiments.sweeps.task import Task, TrialFunction, as_plain
-from prism_csp.experiments.sweeps.trials import KINDS
+from prism_csp.experiments.sweeps.trials import KINDS, LATER_KEYS
 from prism_csp.formats.files import FilePath, read_blocks
 from prism_csp.formats.results import RESERVED_COLUMNS
-from prism_csp.generators.generate import families
-from prism_csp.model.checks import as_integer
+from prism_csp.generators.generate import family_names
+from prism_csp.generators.user_family import FamilyFunction, name_of
+from prism_csp.model.checks import as_density, as_integer
 from prism_csp.model.errors import FormatError, InputError
 from prism_csp.model.limits import require_at_most
 from prism_csp.recovery.methods import METHODS
@@ -22,6 +23,9 @@ from prism_csp.recovery.methods import METHODS
 PLAN_VERSION = 1
 MAX_TRIALS = 1_000_000
 MAX_PLAN_BYTES = 1 << 22
+
+_RESERVED_KINDS = ("recovery", "reviews", "clusters", "propagation")
+"""A user's function may be older than any other kind, so it takes that kind's place."""
 
 
 def read_plan(path: FilePath) -> dict[str, Any]:
@@ -39,7 +43,7 @@ def read_plan(path: FilePath) -> dict[str, Any]:
 
 
 def tasks_of(
-    plan: Mapping[str, Any], function: TrialFunction | None, seed: int | None
+    plan: Mapping[str, Any], function: TrialFunction | None, families: object, seed: int | None
 ) -> list[Task]:
     """List the plan's trials, each once. A `seed` overrides the plan's."""
     _require_known(plan, ("format", "kind", "trials", "seed", "grid"), "key in the plan")
@@ -54,8 +58,8 @@ def tasks_of(
     ):
         raise InputError("a plan needs a [grid] table of parameters, or several [[grid]] tables")
     seed = as_integer(plan.get("seed", 0), "seed") if seed is None else seed
-    kinds = kinds_with(function)
-    default_kind = plan.get("kind", list(kinds)[-1] if function else "recovery")
+    kinds, own = kinds_with(function), checked_families(families)
+    default_kind = plan.get("kind", function.__name__ if function else "recovery")
 
     tasks: dict[str, Task] = {}
     for grid in grids:
@@ -63,26 +67,68 @@ def tasks_of(
         kind = axes.pop("kind", default_kind)
         _require_known([kind], kinds, "kind of trial")
         repeats = as_integer(axes.pop("trials", plan.get("trials", 1)), "trials", 1)
+        if "family" in axes:
+            axes["family"] = [
+                enrolled(family, own) for family in as_axis(axes["family"], "the key 'family'")
+            ]
         values = _checked_axes(kind, kinds[kind], axes)
+        if kinds[kind] in KINDS.values():
+            _check_built_in(kind, values, own)
         size = len(tasks) + repeats * math.prod(map(len, values.values()))
         require_at_most(size, MAX_TRIALS, "trials in one plan")
         for parameters, trial in itertools.product(_points(values), range(repeats)):
-            task = Task(kind, kinds[kind], parameters, seed, trial)
+            family = own.get(str(parameters.get("family")))
+            task = Task(kind, kinds[kind], parameters, seed, trial, family)
             tasks.setdefault(task.key, task)
     return list(tasks.values())
 
 
 def kinds_with(function: TrialFunction | None) -> dict[str, TrialFunction]:
-    """The built-in kinds, then the user's function under its name."""
+    """The built-in kinds, and the user's function under its name."""
     if function is None:
         return KINDS
     name = getattr(function, "__name__", "")
-    if not callable(function) or not name.isidentifier() or name in KINDS:
+    if not callable(function) or not name.isidentifier() or name in _RESERVED_KINDS:
         raise InputError(
             "rows are matched to a trial function by its name, so define it with `def`, "
-            f"under a name other than {', '.join(KINDS)}"
+            f"under a name other than {', '.join(_RESERVED_KINDS)}"
         )
     return KINDS | {name: function}
+
+
+def checked_families(families: object) -> dict[str, FamilyFunction]:
+    if not isinstance(families, Mapping | None):
+        raise InputError('families must map names to functions, such as {"mine": mine}')
+    for name, family in (families or {}).items():
+        if not isinstance(name, str) or not name or not callable(family):
+            raise InputError(f"families must map names to functions, got {name!r}: {family!r:.80}")
+        if name in family_names():
+            raise InputError(f"{name!r} is a built-in family; give yours another name")
+    return dict(families or {})
+
+
+def enrolled(family: object, own: dict[str, FamilyFunction]) -> object:
+    """Let a plan in Python list a function itself, which then goes by its own name."""
+    if not callable(family):
+        return family
+    name = next((name for name, known in own.items() if known is family), name_of(family))
+    if own.setdefault(name, family) is not family or not name.isidentifier():
+        raise InputError(f"rows cannot tell a family by the name {name!r}; name it in families=")
+    return next(iter(checked_families({name: family})))
+
+
+def _check_built_in(kind: str, values: Mapping[str, list[Any]], own: Collection[str]) -> None:
+    """Refuse now what would fail in every trial."""
+    advice = " (name your own with families= or --family)"
+    _require_known(values.get("family", ()), [*family_names(), *own], "family", advice)
+    _require_known(values.get("method", ()), ["auto", *METHODS], "method")
+    for density in values.get("density", ()):
+        as_density(density)
+    has_m = values.get("m", [None]) != [None]
+    if has_m and "density" in values:
+        raise InputError("a grid takes m or density (m / n), not both")
+    if kind == "propagation" and not (has_m or "density" in values):
+        raise InputError("a grid of propagation trials needs the key 'm' or 'density'")
 
 
 def _checked_axes(
@@ -104,22 +150,24 @@ def _checked_axes(
             values[name] = _listed(name, axes[name])
         elif item.default is not item.empty:
             with_plain_default = isinstance(item.default, int | float | str | None)
-            if with_plain_default and name not in RESERVED_COLUMNS:
+            is_later = name in LATER_KEYS and function in KINDS.values()
+            if with_plain_default and name not in RESERVED_COLUMNS and not is_later:
                 values[name] = [item.default]
         elif item.kind not in (item.VAR_KEYWORD, item.VAR_POSITIONAL):
             raise InputError(f"a grid of {kind} trials needs the key {name!r}")
-    values |= {name: _listed(name, axis) for name, axis in axes.items() if name not in values}
-    if kind in KINDS:
-        _require_known(values.get("family", ()), families(), "family")
-        _require_known(values.get("method", ()), ["auto", *METHODS], "method")
-    return values
+    return values | {name: _listed(name, axis) for name, axis in axes.items() if name not in values}
+
+
+def as_axis(axis: Any, what: str) -> list[Any]:
+    """Return the values of one value, or of many."""
+    single = isinstance(axis, str | Mapping) or not isinstance(axis, Iterable)
+    if listed := [axis] if single else list(itertools.islice(axis, MAX_TRIALS + 1)):
+        return listed
+    raise InputError(f"{what} lists no values; give at least one value")
 
 
 def _listed(name: str, axis: object) -> list[Any]:
-    single = isinstance(axis, str | Mapping) or not isinstance(axis, Iterable)
-    listed = [axis] if single else list(itertools.islice(axis, MAX_TRIALS + 1))  # type: ignore[call-overload]
-    if not listed:
-        raise InputError(f"the key {name!r} lists no values")
+    listed = as_axis(axis, f"the key {name!r}")
     try:
         return list(json.loads(json.dumps(listed, default=as_plain)))
     except (TypeError, ValueError) as error:
@@ -131,9 +179,11 @@ def _points(values: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:
         yield dict(zip(values, point, strict=True))
 
 
-def _require_known(names: Iterable[object], known: Collection[str], what: str) -> None:
+def _require_known(
+    names: Iterable[object], known: Collection[str], what: str, advice: str = ""
+) -> None:
     for name in names:
         if not isinstance(name, str) or name not in known:
             close = difflib.get_close_matches(str(name).lower(), known, n=1)
             hint = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(known)}"
-            raise InputError(f"unknown {what}: {name!r}; {hint}")
+            raise InputError(f"unknown {what}: {name!r}; {hint}{advice}")

@@ -35,7 +35,7 @@ class Sweep:
     def summary(self) -> pd.DataFrame:
         """Return the mean of each outcome, for each combination of the parameters that vary."""
         rows = self.rows[self.rows["status"] == "ok"]
-        skipped = {*RESERVED_COLUMNS, *parameter_names(rows)} - {"seconds"}
+        skipped = {*RESERVED_COLUMNS, *parameter_names(rows), *_derived(rows)} - {"seconds"}
         outcomes = rows.drop(columns=list(skipped)).dropna(axis=1, how="all").convert_dtypes()
         numeric = outcomes.select_dtypes(["number", "boolean"]).astype(float)
         keys = [rows[name] for name in varying(rows)] or [rows["kind"]]
@@ -67,12 +67,24 @@ def as_frame(rows: Sequence[Row]) -> pd.DataFrame:
 
 
 def parameter_names(rows: pd.DataFrame) -> list[str]:
-    stored: Iterable[str] = rows["parameters"].unique() if "parameters" in rows else ()
-    names = {name for text in stored for name in json.loads(text)}
-    return [column for column in rows if column in names]
+    planned = _planned(rows)
+    return [column for column in rows if column in planned]
 
 
 def varying(rows: pd.DataFrame) -> list[str]:
-    """Name the parameters, and the kind, if they take more than one value."""
-    names = ["kind", *parameter_names(rows)]
+    """Name the parameters, and the kind, if the plan gave them more than one value."""
+    derived = _derived(rows)
+    names = [name for name in ("kind", *parameter_names(rows)) if name not in derived]
     return [name for name in names if name in rows and rows[name].nunique(dropna=False) > 1]
+
+
+def _planned(rows: pd.DataFrame) -> pd.DataFrame:
+    stored: Iterable[str] = rows["parameters"].unique() if "parameters" in rows else ()
+    return pd.DataFrame([json.loads(text) for text in stored], dtype=object)
+
+
+def _derived(rows: pd.DataFrame) -> set[str]:
+    """Whichever of m and density only restates the other."""
+    planned = _planned(rows)
+    given = {name for name in ("m", "density") if name in planned and planned[name].notna().any()}
+    return ({"m", "density"} - given) & {*rows.columns} if given and "m" in planned else set()

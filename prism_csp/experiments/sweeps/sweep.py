@@ -2,20 +2,31 @@
 
 import json
 import warnings
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import closing, nullcontext
 from typing import Any
 
-from prism_csp.experiments.sweeps.plan import kinds_with, read_plan, tasks_of
+import pandas as pd
+
+from prism_csp.experiments.sweeps.plan import checked_families, kinds_with, read_plan, tasks_of
 from prism_csp.experiments.sweeps.result import Sweep, as_frame
-from prism_csp.experiments.sweeps.task import Task, TrialFunction, key_of_row, outcome_of, run_task
+from prism_csp.experiments.sweeps.task import (
+    Task,
+    TrialFunction,
+    code_digest,
+    key_of_row,
+    outcome_of,
+)
+from prism_csp.experiments.sweeps.workers import run_all
 from prism_csp.formats.files import FilePath
 from prism_csp.formats.results import Row
 from prism_csp.formats.results_writer import ResultsWriter
+from prism_csp.generators.user_family import FamilyFunction
 from prism_csp.model.checks import as_integer
 from prism_csp.model.errors import InputError, PrismWarning
 from prism_csp.model.progress import progress, show_progress
 from prism_csp.model.seeds import RngLike, as_seed
+from prism_csp.recovery.recover import MOSTLY_VERIFIED
 
 MAX_WORKERS = 1024
 
@@ -25,6 +36,7 @@ def sweep(
     out: FilePath | None = None,
     *,
     function: TrialFunction | None = None,
+    families: Mapping[str, FamilyFunction] | None = None,
     workers: int = 1,
     scheduler: Any = None,
     retry_failed: bool = False,
@@ -40,6 +52,8 @@ def sweep(
         A CSV file. Each row is appended as its trial ends, and rows already there are reused.
     function
         Your own trial: it takes the grid's keys and `rng` as keywords, and returns a dict.
+    families
+        Your own families, as for `generate`, under the names that the plan's `family` uses.
     workers
         How many local processes to use. With 1, trials run in this process.
     scheduler
@@ -61,18 +75,20 @@ def sweep(
     if workers > 1 and scheduler is not None:
         raise InputError("give either workers or a scheduler, not both")
     contents = plan if isinstance(plan, Mapping) else read_plan(plan)
-    tasks = {t.key: t for t in tasks_of(contents, function, None if rng is None else as_seed(rng))}
+    seed = None if rng is None else as_seed(rng)
+    tasks = {task.key: task for task in tasks_of(contents, function, families, seed)}
 
     with nullcontext() if out is None else ResultsWriter(out) as file:
         rows = {key_of_row(row): row for row in file.rows} if file else {}
         if file and retry_failed:
             rows = {k: row for k, row in rows.items() if row["status"] == "ok" or k not in tasks}
             file.replace(list(rows.values()))
+        _warn_of_edited_families(tasks, rows)
         missing = [task for key, task in tasks.items() if key not in rows]
         with (
             progress("sweep", len(missing), "trials") as advance,
             show_progress(False),
-            closing(_run(missing, workers, scheduler)) as finished,
+            closing(run_all(missing, workers, scheduler)) as finished,
         ):
             for row in finished:
                 rows[key_of_row(row)] = row
@@ -85,11 +101,24 @@ def sweep(
         first = failures["failure"].iloc[0]
         message = f"{len(failures):,} of {len(tasks):,} trials failed; the first with {first}"
         warnings.warn(message, PrismWarning, stacklevel=2)
+    if {"success", "n", "n_verified"} <= {*result.rows.columns}:
+        n, verified = (pd.to_numeric(result.rows[name], "coerce") for name in ("n", "n_verified"))
+        if read := int((2 * verified > n).sum()):
+            message = f"in {read:,} of {len(tasks):,} trials over half of the {MOSTLY_VERIFIED}"
+            advice = "raise n, or set settings = {max_verified = ...}"
+            warnings.warn(f"{message}; {advice}", PrismWarning, stacklevel=2)
     return result
 
 
-def replay(row: Mapping[str, Any], *, function: TrialFunction | None = None) -> dict[str, Any]:
+def replay(
+    row: Mapping[str, Any],
+    *,
+    function: TrialFunction | None = None,
+    families: Mapping[str, FamilyFunction] | None = None,
+) -> dict[str, Any]:
     """Run one row's trial again and return its outcome. A failure is raised, for debugging.
+
+    `function` and `families` are those that `sweep` was given.
 
     >>> row = sweep({"grid": {"n": 10_000}}).rows.iloc[0]
     >>> replay(row)["n_queries"] == int(row["n_queries"])
@@ -102,17 +131,23 @@ def replay(row: Mapping[str, Any], *, function: TrialFunction | None = None) -> 
         raise InputError("replay takes one whole row of a sweep, such as rows.iloc[0]") from None
     if kind not in (kinds := kinds_with(function)):
         raise InputError(f"this row came from the function {kind}; pass it as `function`")
-    return outcome_of(Task(kind, kinds[kind], parameters, plan_seed, trial))
+    name = parameters.get("family")
+    family = checked_families(families).get(str(name))
+    if "family_code" in row and pd.notna(row["family_code"]) and family is None:
+        raise InputError(f"this row came from your family {name!r}; pass it in `families`")
+    return outcome_of(Task(kind, kinds[kind], parameters, plan_seed, trial, family))
 
 
-def _run(tasks: Sequence[Task], workers: int, scheduler: Any) -> Generator[Row, None, None]:
-    if tasks and scheduler is not None:
-        from prism_csp.experiments.sweeps.cluster import on_cluster
-
-        yield from on_cluster(tasks, scheduler)
-    elif workers > 1:
-        from prism_csp.experiments.sweeps.local import in_processes
-
-        yield from in_processes(tasks, workers)
-    else:
-        yield from map(run_task, tasks)
+def _warn_of_edited_families(tasks: Mapping[str, Task], rows: Mapping[str, Row]) -> None:
+    """Rows are matched by a family's name, so an edit would mix two adversaries in silence."""
+    stored = {
+        (task.parameters["family"], str(rows[key].get("family_code"))): task.family
+        for key, task in tasks.items()
+        if task.family is not None and key in rows
+    }
+    for (name, before), family in stored.items():
+        now = code_digest(family)
+        if before != now and before.partition(":")[0] == now.partition(":")[0]:
+            message = f"the family {name!r} was edited since some stored rows were made"
+            advice = "they are reused, so rename it or start a new file"
+            warnings.warn(f"{message}; {advice}", PrismWarning, stacklevel=3)

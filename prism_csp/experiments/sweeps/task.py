@@ -2,16 +2,26 @@
 
 import hashlib
 import json
+import sys
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from types import CodeType
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from prism_csp import __version__
-from prism_csp.formats.results import FORMAT_VERSION, RESERVED_COLUMNS, Cell, Row, encode_cell
+from prism_csp.formats.results import (
+    FORMAT_VERSION,
+    RESERVED_COLUMNS,
+    Cell,
+    Row,
+    encode_cell,
+    with_density,
+)
+from prism_csp.generators.user_family import FamilyFunction
 from prism_csp.model.errors import InputError
 
 TrialFunction: TypeAlias = Callable[..., Mapping[str, Any]]
@@ -27,6 +37,8 @@ class Task:
     parameters: Mapping[str, Any]
     plan_seed: int
     trial: int
+    family: FamilyFunction | None = None
+    """The user's function that the parameter `family` names, if it names one."""
 
     @cached_property
     def key(self) -> str:
@@ -40,7 +52,9 @@ class Task:
 
     def row(self, outcome: Row, seconds: float, failure: str | None = None) -> Row:
         shown = {name: _as_cell(value) for name, value in self.parameters.items()}
-        return {
+        if self.family is not None:
+            shown["family_code"] = code_digest(self.family)
+        row: Row = {
             "format": FORMAT_VERSION,
             "kind": self.kind,
             "plan_seed": self.plan_seed,
@@ -54,6 +68,7 @@ class Task:
             "version": __version__,
             "seconds": round(seconds, 6),
         }
+        return with_density(row) if self.function.__module__.startswith("prism_csp.") else row
 
 
 def run_task(task: Task) -> Row:
@@ -68,7 +83,10 @@ def run_task(task: Task) -> Row:
 
 def outcome_of(task: Task) -> Row:
     # A fresh copy, in case the function edits a list or table that other trials share.
-    outcome = task.function(**json.loads(json.dumps(dict(task.parameters))), rng=task.seed)
+    arguments = json.loads(json.dumps(dict(task.parameters)))
+    if task.family is not None:
+        arguments["family"] = task.family
+    outcome = task.function(**arguments, rng=task.seed)
     if not isinstance(outcome, Mapping):
         raise InputError(f"a trial must return a dict, got {type(outcome).__name__}")
     for name in outcome:
@@ -82,6 +100,24 @@ def outcome_of(task: Task) -> Row:
 
 def key_of_row(row: Mapping[str, Any]) -> str:
     return _key(row["kind"], json.loads(row["parameters"]), row["plan_seed"], row["trial"])
+
+
+def code_digest(function: Callable[..., object]) -> str:
+    """Return "Python version:hash", which changes when the function's own code is edited."""
+
+    def essence(part: object) -> object:
+        if isinstance(part, CodeType):
+            constants = [*map(essence, part.co_consts)]
+            return part.co_code, part.co_names, constants
+        return part if isinstance(part, int | float | str) else None
+
+    bare = getattr(function, "func", function)
+    defaults = [
+        *(getattr(bare, "__defaults__", None) or ()),
+        *getattr(function, "keywords", {}).values(),
+    ]
+    text = repr([essence(part) for part in (getattr(bare, "__code__", None), *defaults)])
+    return f"{sys.implementation.cache_tag}:{hashlib.sha256(text.encode()).hexdigest()[:8]}"
 
 
 def as_plain(value: object) -> Any:

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as compute
 from numpy.typing import NDArray
 
-from prism_csp.formats.tables.formulas import unescape
+from prism_csp.formats.formulas import unescape
 from prism_csp.model.limits import require_at_most
 
 MAX_CELLS = 200_000_000
