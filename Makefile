@@ -7,7 +7,7 @@ demo: .venv/base.stamp
 	$(BIN)/prism-csp demo
 
 test: .venv/dev.stamp
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n 2
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .

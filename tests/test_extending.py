@@ -2,31 +2,20 @@
 
 import importlib
 import re
-import sys
 from pathlib import Path
 
 import pytest
 
 import prism_csp as pc
-from prism_csp.generators import families
 from prism_csp.recovery.methods import METHODS, Method
 
 PAGE = (Path(__file__).parents[1] / "docs" / "extending.md").read_text("utf-8")
-FAMILY, METHOD = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
+(METHOD,) = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
 
 
 def recovered(instance, method):
     verifier = pc.Verifier.from_assignment(instance.planted, rng=0)
     return pc.recover(instance.constraints, verifier, method=method, rng=0)
-
-
-def test_a_family_is_one_file(tmp_path, monkeypatch):
-    (tmp_path / "leading.py").write_text(FAMILY)
-    monkeypatch.setattr(families, "__path__", [*families.__path__, str(tmp_path)])
-    assert pc.families()["leading"].startswith("Each tuple forbids")
-    instance = pc.generate("leading", 20_000, 3, count=2, rng=0)
-    del sys.modules[f"{families.__name__}.leading"]
-    assert instance.error(recovered(instance, "auto").assignment) <= 0.05
 
 
 @pytest.mark.parametrize(("family", "certified"), [("example2", True), ("random", False)])

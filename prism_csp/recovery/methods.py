@@ -1,12 +1,15 @@
 """The recovery methods by name, and the choice that "auto" makes."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from prism_csp.model.constraints import Constraints, StoredConstraints
 from prism_csp.model.errors import InputError
-from prism_csp.recovery.coverage import dense_part, lacks_constraints
+from prism_csp.model.limits import MAX_ARITY, describe_size
 from prism_csp.recovery.guess import Guess
 from prism_csp.recovery.panel.method import panel_guesses
 from prism_csp.recovery.paper.constants import Constants
@@ -16,6 +19,9 @@ from prism_csp.recovery.paper.efficient_find_assignments import efficient_find_a
 from prism_csp.recovery.paper.pairwise import pairwise
 from prism_csp.recovery.run import Run
 from prism_csp.recovery.sparse.options import SparseOptions
+
+DENSE_SHARE = 0.25
+"""The share of tuples above which a panel of verified variables meets enough constraints."""
 
 
 @dataclass(frozen=True)
@@ -84,3 +90,37 @@ def choose(name: str, constraints: Constraints, hops: int | None) -> tuple[str, 
         share = "every" if needs == "complete" else "at least every fourth"
         raise lacks_constraints(dense or constraints, name, share)
     return name, dense
+
+
+def dense_part(constraints: Constraints) -> Constraints | None:
+    """Return the constraints of the one width that covers most of its tuples, if any is dense.
+
+    A complete file stays usable after someone adds unit clauses or a few long ones to it.
+    """
+    if not isinstance(constraints, StoredConstraints):
+        return constraints if constraints.r >= 2 else None
+    n, clauses = constraints.n, constraints.clauses()
+    counts = np.bincount(np.minimum(clauses.widths, MAX_ARITY + 1))[: MAX_ARITY + 1]
+    parts = [
+        constraints if width == constraints.r else StoredConstraints(clauses, n, r=width)
+        for width, count in enumerate(counts.tolist())
+        if 2 <= width <= n and count / math.comb(n, width) >= DENSE_SHARE
+    ]
+    best = max(parts, key=lambda part: part.constrained_share, default=None)
+    return best if best is not None and best.constrained_share >= DENSE_SHARE else None
+
+
+def lacks_constraints(constraints: Constraints, method: str, needed: str) -> InputError:
+    n, r = constraints.n, constraints.r
+    if not 2 <= r <= min(n, MAX_ARITY):
+        has = f"these have n = {n:,} and r = {r}"
+    elif isinstance(constraints, StoredConstraints):
+        total = describe_size(math.comb(n, r))
+        count = round(constraints.constrained_share * math.comb(n, r))
+        has = f"only {count:,} of the {total} {r}-tuples have one"
+    else:
+        has = "this oracle leaves some tuples unconstrained"
+    return InputError(
+        f"the method {method!r} needs a constraint on {needed} r-tuple of variables, for an r "
+        f"from 2 to {MAX_ARITY}, but {has}"
+    )

@@ -81,16 +81,17 @@ class Recovery:
     seconds: float
     trace: tuple[Step, ...] = field(repr=False)
 
-    def _facts(self) -> dict[str, object]:
-        return {
-            "certified": self.certified,
-            "error bound": f"{self.error_bound:.4f} (eps {self.eps:g}, delta {self.delta:g})",
-            "verified": f"{self.n_verified:,} of {len(self.assignment):,} variables",
-            "queries": self.n_queries,
-            "method": self.method,
-            "guarantee": self.guarantee,
-            "reason": self.reason,
-        }
-
     def _repr_html_(self) -> str:
-        return html_table("Recovery", self._facts())
+        return html_table("Recovery", facts_of(self))
+
+
+def facts_of(result: Recovery) -> dict[str, object]:
+    return {
+        "certified": result.certified,
+        "error bound": f"{result.error_bound:.4f} (eps {result.eps:g}, delta {result.delta:g})",
+        "verified": f"{result.n_verified:,} of {len(result.assignment):,} variables",
+        "queries": result.n_queries,
+        "method": result.method,
+        "guarantee": result.guarantee,
+        "reason": result.reason,
+    }

@@ -61,6 +61,7 @@ def command(
     import prism_csp as pc
     from prism_csp.cli.outputs import require_output
     from prism_csp.model.seeds import as_seed
+    from prism_csp.recovery.result import facts_of
 
     if (planted is None) == (verified is None):
         raise InputError("give the true values with exactly one of --planted and --verified")
@@ -95,5 +96,5 @@ def command(
         "n": constraints.n,
         "error": None if truth is None else float((result.assignment != truth).mean()),
     }
-    rows = result._facts() | {"true error": fields["error"], "seed": str(seed), "written to": out}
+    rows = facts_of(result) | {"true error": fields["error"], "seed": str(seed), "written to": out}
     report(fields, table(rows), as_json=as_json, ok=result.certified)

@@ -11,7 +11,7 @@ from prism_csp.model.arrays import Indices, Patterns
 from prism_csp.model.hashing import draw_key
 from prism_csp.model.tuples import random_tuples, row_keys
 from prism_csp.model.verifier import Samples
-from prism_csp.recovery.joining import join
+from prism_csp.recovery.anchored_tuples import join
 from prism_csp.recovery.panel.kernels import Votes, read_votes
 from prism_csp.recovery.run import Run
 

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from prism_csp.model.arrays import NO_PATTERN, Floats, Indices, Patterns
 from prism_csp.model.compiled import inlined, kernel
-from prism_csp.recovery.joining import ALREADY_IN, Places, without_bit
+from prism_csp.recovery.anchored_tuples import ALREADY_IN, Places, without_bit
 
 Votes = NDArray[np.int8]
 """One row an anchor, one column a variable: distance + 1 for true, its negative for false, or 0.

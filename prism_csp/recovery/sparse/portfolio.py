@@ -1,12 +1,30 @@
-"""What "auto" runs on sparse constraints: the first learner, until another predicts better."""
+"""What a sparse method is, and what "auto" runs: the first, until another predicts better."""
+
+from typing import Protocol
+
+import numpy as np
 
 from prism_csp.model.verifier import Samples
 from prism_csp.recovery.guess import FullGuess
 from prism_csp.recovery.run import Stop
-from prism_csp.recovery.sparse.learner import Learner, error_on, new_in
 
 _MARGIN = 0.8
 """A rival takes the lead with under this share of the errors; a smaller gain is mostly luck."""
+
+
+class Learner(Protocol):
+    def fit(self, known: Samples) -> FullGuess:
+        """Guess every value from those of some distinct variables, or raise `Stop`."""
+
+
+def error_on(guess: FullGuess, samples: Samples) -> float:
+    """Return the share of the samples that the guess gets wrong; 0 if there are none."""
+    return int((guess.at(samples.variables) != samples.values).sum()) / max(len(samples.values), 1)
+
+
+def new_in(known: Samples, seen: Samples) -> Samples:
+    is_new = ~np.isin(known.variables, seen.variables)
+    return Samples(known.variables[is_new], known.values[is_new])
 
 
 class Portfolio:

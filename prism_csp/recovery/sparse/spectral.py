@@ -11,7 +11,7 @@ from prism_csp.model.statistics import LogisticFit, fit_logistic
 from prism_csp.model.verifier import Samples
 from prism_csp.recovery.guess import FullGuess
 from prism_csp.recovery.sparse.fourier import coefficients
-from prism_csp.recovery.sparse.learner import error_on
+from prism_csp.recovery.sparse.portfolio import error_on
 from prism_csp.recovery.sparse.unfolding import leading_vectors
 from prism_csp.recovery.sparse.votes import RIDGE, sharpen, standardised
 

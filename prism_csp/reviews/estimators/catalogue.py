@@ -12,14 +12,12 @@ from prism_csp.model.seeds import as_generator
 from prism_csp.reviews.answers import Answers
 from prism_csp.reviews.estimators import (
     cohorts,
-    constant,
     dawid_skene,
     factors,
-    majority,
     prism,
     weighted_vote,
 )
-from prism_csp.reviews.estimators.interface import Estimator
+from prism_csp.reviews.estimators.interface import Estimator, fixed
 
 
 class Recipe(NamedTuple):
@@ -27,6 +25,15 @@ class Recipe(NamedTuple):
     prior: float
     summary: str
     suits: Callable[[Answers], bool] = lambda answers: True
+
+
+def _majority(answers: Answers, rng: np.random.Generator) -> Estimator:
+    return fixed(answers.mean[None])
+
+
+def _constant(answers: Answers, rng: np.random.Generator) -> Estimator:
+    """What is left when the answers say nothing about the truth."""
+    return fixed(np.broadcast_to([[1.0], [-1.0]], (2, answers.n_tasks)))
 
 
 def _short_workers(answers: Answers) -> bool:
@@ -38,7 +45,7 @@ def _long_workers(answers: Answers) -> bool:
 
 
 METHODS = {
-    "majority": Recipe(majority.prepare, 1, "the plain vote"),
+    "majority": Recipe(_majority, 1, "the plain vote"),
     "dawid-skene": Recipe(dawid_skene.prepare, 3, "a vote by each worker's fitted error rates"),
     "cohorts": Recipe(cohorts.prepare, 2, "the vote of a group who answer alike", _long_workers),
     "factors": Recipe(factors.prepare, 1, "a regression on the main ways in which workers differ"),
@@ -49,7 +56,7 @@ METHODS = {
         weighted_vote.prepare_signed, 0.3, "a vote weighted by verified tasks right minus wrong"
     ),
     "prism": Recipe(prism.prepare, 0.3, "a vote of the paper's implications", _short_workers),
-    "constant": Recipe(constant.prepare, 0.3, "one label for every task"),
+    "constant": Recipe(_constant, 0.3, "one label for every task"),
 }
 
 
