@@ -1,14 +1,20 @@
-"""What the paper proves of every complete instance, as numbers to set beside measured counts.
+"""Bounds from sizes alone: the paper's for complete instances, and Kleitman's for any.
 
-Such an instance shatters no r variables, so its solutions have VC dimension at most r - 1. The
+A complete instance shatters no r variables, so its solutions have VC dimension at most r - 1. The
 paper says r, which is true and weaker; these functions use r - 1.
 """
 
 import math
 from decimal import Decimal
 
+import numpy as np
+
+from prism_csp.model.arrays import Indices
 from prism_csp.model.checks import as_integer, as_share
 from prism_csp.model.limits import MAX_ARITY
+
+_MOST_TERM_BITS = 10**8
+"""Summing binomials takes about d * n bit operations."""
 
 
 def sauer_shelah_bound(n: int, r: int) -> int:
@@ -60,3 +66,36 @@ def _positive(eps: float) -> float:
 def _divergence(p: float, q: float) -> float:
     """The Kullback-Leibler divergence between coins of bias p and q."""
     return p * math.log(p / q) + (1 - p) * (math.log1p(-p) - math.log1p(-q))
+
+
+def bounds_by_volume(n_solutions: int, class_sizes: Indices, d: int) -> tuple[int, int]:
+    """Bracket the count, given at least `n_solutions` on classes of these (ascending) sizes.
+
+    Two solutions in a cluster differ in at most as many classes as the smallest ones that fit in d.
+    That limits a cluster's size; and freeing just those classes gives a cover by subcubes.
+
+    >>> bounds_by_volume(2**10, np.ones(10, int), 2)
+    (94, 256)
+    """
+    n_classes = len(class_sizes)
+    n_freed = int(np.searchsorted(np.cumsum(class_sizes), d, side="right"))
+    upper = 1 << (n_classes - n_freed)
+    if n_freed * n_classes > _MOST_TERM_BITS:
+        return min(1, n_solutions), upper
+    return -(-n_solutions // largest_cluster(n_classes, n_freed)), upper
+
+
+def largest_cluster(n: int, d: int) -> int:
+    """Return the most points of the n-cube that can have diameter d (Kleitman's theorem).
+
+    >>> [largest_cluster(4, d) for d in range(5)]
+    [1, 2, 5, 8, 16]
+    """
+    if d >= n:
+        return 1 << n
+    radius, is_odd = divmod(d, 2)
+    total = term = 1
+    for size in range(radius):
+        term = term * (n - is_odd - size) // (size + 1)
+        total += term
+    return total << is_odd

@@ -13,18 +13,22 @@ from numpy.typing import ArrayLike
 from prism_csp.model.arrays import Bools
 from prism_csp.model.checks import as_assignment, as_variables, max_distance
 from prism_csp.model.clauses import Clauses
-from prism_csp.model.constraints import Constraints, OracleConstraints, as_constraints
+from prism_csp.model.constraints import Constraints, OracleConstraints, as_constraints, oracle_of
 from prism_csp.model.deadline import DEFAULT_TIME_LIMIT, Deadline, OutOfTime
 from prism_csp.model.display import html_table
 from prism_csp.model.errors import InputError
 from prism_csp.model.interrupts import run_search
 from prism_csp.model.verifier import Samples
-from prism_csp.solutions.clusters.membership import cluster_of, count_consistent
-from prism_csp.solutions.clusters.result import ClusterCount
+from prism_csp.solutions.clusters.result import ClusterCount, cluster_of, count_consistent
 from prism_csp.solutions.formula import compact_formula, require_within_reach
-from prism_csp.solutions.nearest import Nearest, disjoint_cores, narrow
+from prism_csp.solutions.nearest import (
+    LazySolver,
+    Nearest,
+    close_in,
+    count_violated,
+    disjoint_cores,
+)
 from prism_csp.solutions.numerals import describe_bracket
-from prism_csp.solutions.violations import LazySolver, count_violated
 
 _CLAUSES_AT_ONCE = 1 << 18
 
@@ -168,7 +172,7 @@ def place(
 
 def _count_violated(constraints: Constraints, target: Bools, deadline: Deadline) -> int:
     if isinstance(constraints, OracleConstraints):
-        return count_violated(constraints, target, deadline)
+        return count_violated(oracle_of(constraints), target, deadline)
     return sum(map(len, _violated_clauses(constraints.clauses(), target, deadline)))
 
 
@@ -187,8 +191,8 @@ def _find_nearest(
     constraints: Constraints, nearest: Nearest, radius: int, deadline: Deadline
 ) -> None:
     if isinstance(constraints, OracleConstraints):
-        with LazySolver(constraints, deadline) as lazy:
-            narrow(nearest, lazy, [], radius, deadline)
+        with LazySolver(oracle_of(constraints), deadline) as lazy:
+            close_in(nearest, lazy, [], radius, deadline)
         return
     formula = compact_formula(constraints, deadline)
     target = nearest.target[formula.variables]
@@ -196,7 +200,7 @@ def _find_nearest(
     cores = disjoint_cores(violated, deadline.share(0.2))
     used = Nearest(target, max(nearest.lower, len(cores)))
     with suppress(OutOfTime), formula.solver(deadline) as solver:
-        narrow(used, solver, cores, radius, deadline)
+        close_in(used, solver, cores, radius, deadline)
     nearest.lower, nearest.unsatisfiable = used.lower, used.unsatisfiable
     if used.solution is not None:
         solution = nearest.target.copy()

@@ -1,18 +1,26 @@
-"""Counting solutions."""
+"""Counting solutions by branching, with independent components multiplied and remembered.
 
+The SAT solver is asked before the search enters a branch, so no time goes into branches without
+solutions, and every component that is reached counts at least 1.
+"""
+
+from collections.abc import Generator
 from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from prism_csp.model.arrays import Indices
+from prism_csp.model.arrays import Bools, Indices
 from prism_csp.model.constraints import Constraints, OracleConstraints, as_constraints
 from prism_csp.model.deadline import DEFAULT_TIME_LIMIT, Deadline, OutOfTime
 from prism_csp.model.display import html_table
 from prism_csp.model.interrupts import run_search
+from prism_csp.sat.solver import Solver
 from prism_csp.solutions.bounds import sauer_shelah_bound
-from prism_csp.solutions.counter import count_models
+from prism_csp.solutions.branching import NO_LITERAL, Brancher, Component
 from prism_csp.solutions.formula import (
+    Formula,
     as_projection,
     compact_formula,
     is_dense,
@@ -20,6 +28,12 @@ from prism_csp.solutions.formula import (
 )
 from prism_csp.solutions.numerals import describe_bracket
 from prism_csp.solutions.prefixes import extend_prefixes
+
+_Bounds: TypeAlias = tuple[int, int]
+# A step yields the steps that it would call, and is sent their results. Recursion would overflow.
+_Step: TypeAlias = Generator[Any, _Bounds, _Bounds]
+
+_MOST_REMEMBERED = 2_000_000
 
 
 @dataclass(frozen=True, repr=False)
@@ -86,7 +100,7 @@ def count(
     counted = (
         np.ones(formula.n, bool) if projection is None else np.isin(formula.variables, projection)
     )
-    lower, upper = count_models(formula, counted, deadline)
+    lower, upper = _count_models(formula, counted, deadline)
     n_unused = n_counted - int(counted.sum())
     return SolutionCount(
         lower << n_unused, min(upper << n_unused, most_solutions(constraints, n_counted))
@@ -98,3 +112,88 @@ def most_solutions(constraints: Constraints, n_counted: int) -> int:
     if isinstance(constraints, OracleConstraints) and constraints.complete:
         return sauer_shelah_bound(n_counted, constraints.r)
     return 1 << n_counted
+
+
+def _count_models(formula: Formula, counted: Bools, deadline: Deadline) -> _Bounds:
+    """Bracket the number of assignments of the counted variables that extend to solutions."""
+    model = None
+    try:
+        with formula.solver(deadline) as solver:
+            if (model := solver.solve()) is None:
+                return 0, 0
+            brancher = Brancher(formula, counted, deadline)
+            counter = _Counter(brancher, solver, deadline)
+            return _drive(counter.branch(brancher.root, NO_LITERAL, model))
+    except OutOfTime:
+        return int(model is not None), 1 << int(counted.sum())
+
+
+class _Counter:
+    def __init__(self, brancher: Brancher, solver: Solver, deadline: Deadline) -> None:
+        self._brancher = brancher
+        self._solver = solver
+        self._deadline = deadline
+        self._decisions: list[int] = []
+        self._known: dict[bytes, int] = {}
+
+    def component(self, component: Component, key: bytes, model: Bools) -> _Step:
+        """Count a component of which `model` is a solution."""
+        agreeing = component.branch if model[component.branch - 1] else -component.branch
+        lower = upper = 0
+        for literal, witness in ((agreeing, model), (-agreeing, None)):
+            self._decisions.append(literal)
+            low, high = yield self.branch(component, literal, witness)
+            self._decisions.pop()
+            lower, upper = lower + low, upper + high
+        if lower == upper:
+            if len(self._known) >= _MOST_REMEMBERED:
+                self._known.clear()
+            self._known[key] = lower
+        return lower, upper
+
+    def branch(self, component: Component, literal: int, model: Bools | None) -> _Step:
+        """Count a component's solutions that hold `literal`; `model` is one, if one is known."""
+        try:
+            if (split := self._brancher.assume(component, literal)) is None:
+                return 0, 0
+            product, unknown = self._look_up(split.components)
+            if unknown and model is None and (model := self._solver.solve(self._decisions)) is None:
+                return 0, 0
+        except OutOfTime:
+            return int(model is not None), 1 << (component.n_counted - (literal != NO_LITERAL))
+        lower = upper = product
+        skipped = 0
+        for inner, key in sorted(unknown, key=lambda pair: pair[0].n_counted):
+            assert model is not None
+            if inner.branch and not self._deadline.expired:
+                low, high = yield self.component(inner, key, model)
+                lower, upper = lower * low, upper * high
+            else:
+                skipped += inner.n_counted
+        return lower << split.n_free, upper << (split.n_free + skipped)
+
+    def _look_up(self, components: list[Component]) -> tuple[int, list[tuple[Component, bytes]]]:
+        """Return the product of the counts that are remembered, and the other components."""
+        product, unknown = 1, []
+        for component in components:
+            self._deadline.check()
+            key = self._brancher.key(component)
+            if key in self._known:
+                product *= self._known[key]
+            else:
+                unknown.append((component, key))
+        return product, unknown
+
+
+def _drive(first: _Step) -> _Bounds:
+    stack = [first]
+    result: Any = None
+    while stack:
+        try:
+            stack.append(stack[-1].send(result))
+            result = None
+        except StopIteration as finished:
+            stack.pop()
+            result = finished.value
+    lower, upper = result
+    return lower, upper

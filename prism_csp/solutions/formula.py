@@ -13,7 +13,7 @@ from prism_csp.model.clauses import Clauses
 from prism_csp.model.constraints import Constraints, OracleConstraints, oracle_of
 from prism_csp.model.deadline import Deadline
 from prism_csp.model.limits import MAX_ARITY, require_at_most
-from prism_csp.model.oracle import require_room
+from prism_csp.model.oracle import Oracle, require_room
 from prism_csp.model.tuples import all_tuples
 from prism_csp.sat.solver import Solver
 
@@ -47,28 +47,29 @@ def compact_formula(constraints: Constraints, deadline: Deadline) -> Formula:
         used, places = np.unique(np.abs(clauses.literals), return_inverse=True)
         literals = (places.astype(np.int32) + 1) * np.sign(clauses.literals)
         return Formula(Clauses(literals, clauses.offsets.copy()), used.astype(np.int64) - 1)
-    parts = np.array_split(clauses.literals, len(clauses.literals) // 10**6 + 1)
+    chunks = np.array_split(clauses.literals, len(clauses.literals) // 10**6 + 1)
     numbers = np.zeros(clauses.largest_variable + 1, np.int32)
-    for part in parts:
+    for chunk in chunks:
         deadline.check()
-        numbers[np.abs(part)] = 1
+        numbers[np.abs(chunk)] = 1
     used = np.flatnonzero(numbers)
     numbers[used] = np.arange(1, len(used) + 1)
-    for index, part in enumerate(parts):
+    for index, chunk in enumerate(chunks):
         deadline.check()
-        parts[index] = numbers[np.abs(part)] * np.sign(part)
-    return Formula(Clauses(np.concatenate(parts), clauses.offsets.copy()), used - 1)
+        chunks[index] = numbers[np.abs(chunk)] * np.sign(chunk)
+    return Formula(Clauses(np.concatenate(chunks), clauses.offsets.copy()), used - 1)
 
 
 def written_out(constraints: Constraints, deadline: Deadline) -> Clauses:
     """Like `constraints.clauses()`, but stops at the deadline."""
     if not isinstance(constraints, OracleConstraints):
         return constraints.clauses()
-    oracle_of(constraints).require_room_for(oracle_of(constraints).n_tuples)
+    oracle = oracle_of(constraints)
+    oracle.require_room_for(oracle.n_tuples)
     parts, n_clauses = [], 0
-    for tuples in all_tuples(constraints.n, constraints.r, batch_rows(constraints)):
+    for tuples in all_tuples(oracle.n, oracle.r, batch_rows(oracle)):
         deadline.check()
-        patterns = oracle_of(constraints).answer(tuples)
+        patterns = oracle.answer(tuples)
         n_clauses += int((patterns != NO_PATTERN).sum())
         require_room(n_clauses, constraints.r)
         parts.append(Clauses.from_patterns([(tuples, patterns)]).literals)
@@ -89,23 +90,21 @@ def locality_ranks(clauses: Clauses, n: int) -> Indices:
     return np.argsort(reverse_cuthill_mckee(incidence))[:n]
 
 
-def answers_around(
-    oracle: OracleConstraints, variable: int, among: int
-) -> Iterator[tuple[Indices, Patterns]]:
+def answers_around(oracle: Oracle, variable: int, among: int) -> Iterator[tuple[Indices, Patterns]]:
     """Ask about every tuple of `variable` with r - 1 of the first `among` other variables."""
     if oracle.r == 1:
-        yield (alone := np.array([[variable]])), oracle_of(oracle).answer(alone)
+        yield (alone := np.array([[variable]])), oracle.answer(alone)
         return
     for others in all_tuples(among, oracle.r - 1, batch_rows(oracle)):
         tuples = np.column_stack([others, np.full(len(others), variable)])
         if variable < among:
             tuples[:, :-1] += others >= variable
             tuples.sort(axis=1)
-        yield tuples, oracle_of(oracle).answer(tuples)
+        yield tuples, oracle.answer(tuples)
 
 
-def batch_rows(oracle: OracleConstraints) -> int:
-    return min(oracle_of(oracle).batch_rows, _MOST_TUPLES_AT_ONCE)
+def batch_rows(oracle: Oracle) -> int:
+    return min(oracle.batch_rows, _MOST_TUPLES_AT_ONCE)
 
 
 def require_within_reach(constraints: Constraints) -> None:

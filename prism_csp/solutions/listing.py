@@ -12,6 +12,7 @@ from prism_csp.model.checks import as_integer
 from prism_csp.model.constraints import Constraints, as_constraints
 from prism_csp.model.deadline import DEFAULT_TIME_LIMIT, Deadline, OutOfTime
 from prism_csp.model.interrupts import run_search
+from prism_csp.solutions.branching import NO_LITERAL, Brancher, Component
 from prism_csp.solutions.formula import (
     Formula,
     as_projection,
@@ -20,7 +21,6 @@ from prism_csp.solutions.formula import (
     require_within_reach,
 )
 from prism_csp.solutions.prefixes import extend_prefixes
-from prism_csp.solutions.splitting import NO_LITERAL, Component, Splitter
 
 MAX_LISTED_VALUES = 1 << 28
 """Solutions times variables, at a byte each."""
@@ -107,20 +107,20 @@ def _disjoint_cubes(
     with formula.solver(deadline) as solver:
         if (first := solver.solve()) is None:
             return
-        splitter = Splitter(formula, counted, deadline)
+        brancher = Brancher(formula, counted, deadline)
         decisions: list[int] = []
         stack: list[tuple[Component, int, int, Bools | None]] = [
-            (splitter.root, NO_LITERAL, 0, first)
+            (brancher.root, NO_LITERAL, 0, first)
         ]
         while stack:
             component, literal, depth, model = stack.pop()
             decisions[depth:] = [literal] if literal else []
-            if (split := splitter.assume(component, literal, apart=False)) is None:
+            if (split := brancher.assume(component, literal, apart=False)) is None:
                 continue
             if split.components and model is None and (model := solver.solve(decisions)) is None:
                 continue
             if model is None or not split.components or not (rest := split.components[0]).branch:
-                yield splitter.values
+                yield brancher.values
                 continue
             agreeing = rest.branch if model[rest.branch - 1] else -rest.branch
             stack.append((rest, -agreeing, len(decisions), None))

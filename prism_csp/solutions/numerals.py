@@ -2,9 +2,7 @@
 
 import decimal
 import functools
-import json
 import math
-from collections.abc import Mapping
 
 _DIRECT_BITS = 4096
 
@@ -56,13 +54,3 @@ def describe_bracket(lower: int, upper: int | None, most_digits: int = 24) -> st
     if upper is None:
         return f"at least {abbreviate(lower)}"
     return f"{abbreviate(lower)} to {abbreviate(upper)}"
-
-
-def json_object(fields: Mapping[str, object]) -> str:
-    """Like `json.dumps`, for an object whose own values may be integers of any size."""
-    write = functools.cache(digits)
-    members = (
-        f"{json.dumps(name)}: {write(value) if type(value) is int else json.dumps(value)}"
-        for name, value in fields.items()
-    )
-    return "{" + ", ".join(members) + "}"

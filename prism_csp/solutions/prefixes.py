@@ -13,11 +13,10 @@ from numpy.typing import NDArray
 
 from prism_csp.model.arrays import Bools, Indices, Literals
 from prism_csp.model.clauses import Clauses
-from prism_csp.model.compiled import kernel
-from prism_csp.model.constraints import Constraints, OracleConstraints
+from prism_csp.model.compiled import call_kernel, in_slices, kernel
+from prism_csp.model.constraints import Constraints, OracleConstraints, oracle_of
 from prism_csp.model.deadline import Deadline
 from prism_csp.solutions.formula import answers_around
-from prism_csp.solutions.timed_kernels import run, sweep
 
 _MOST_BITS = 1 << 30
 
@@ -46,7 +45,7 @@ def extend_prefixes(constraints: Constraints, deadline: Deadline) -> Prefixes | 
         banned = np.zeros((2, prefixes.columns.shape[1]), np.uint64)
         for literals, offsets, chosen in batches:
             arguments = literals, offsets, chosen, prefixes.columns, variable, banned
-            sweep(deadline, _ban, len(chosen), *arguments, most=1 << 18)
+            in_slices(deadline, _ban, len(chosen), *arguments, most=1 << 18)
         allowed = prefixes.alive & ~np.unpackbits(
             banned.view(np.uint8), axis=1, bitorder="little"
         ).view(bool)
@@ -70,7 +69,7 @@ def _extend(prefixes: Prefixes, variable: int, allowed: Bools, deadline: Deadlin
         alive, may_be_false = np.pad([alive, may_be_false], [(0, 0), (0, 64 * words)])
     vacant = np.flatnonzero(~alive)[: len(forks)]
     if len(forks):
-        run(deadline, _copy_slots, prefixes.columns[:variable], forks, vacant)
+        call_kernel(deadline, _copy_slots, prefixes.columns[:variable], forks, vacant)
     alive[vacant] = True
     prefixes.columns[variable] = np.packbits(~may_be_false, bitorder="little").view(np.uint64)
     prefixes.alive = alive
@@ -83,14 +82,14 @@ def _clauses_by_last_variable(
     """For each variable, yield batches of packed clauses with the numbers of those it ends."""
     if isinstance(constraints, OracleConstraints):
         for variable in range(constraints.n):
-            answers = answers_around(constraints, variable, among=variable)
+            answers = answers_around(oracle_of(constraints), variable, among=variable)
             batches = (Clauses.from_patterns([answer]) for answer in answers)
             yield ((part.literals, part.offsets, np.arange(len(part))) for part in batches)
         return
     clauses = constraints.clauses()
     # Writable copies have the type that the kernels are compiled for.
     literals, offsets = clauses.literals.copy(), clauses.offsets.copy()
-    order, starts = run(deadline, _sort_by_last_variable, literals, offsets, constraints.n)
+    order, starts = call_kernel(deadline, _sort_by_last_variable, literals, offsets, constraints.n)
     for variable in range(constraints.n):
         yield [(literals, offsets, order[starts[variable] : starts[variable + 1]])]
 

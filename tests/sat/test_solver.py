@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pysat.examples.genhard import PHP
 
 import prism_csp as pc
 from prism_csp.model.deadline import Deadline, OutOfTime
@@ -79,10 +80,11 @@ def test_the_core_is_empty_when_the_assumptions_are_not_to_blame():
         assert solver.core() == []
 
 
-def test_a_deadline_gives_unknown_and_leaves_the_solver_usable(pigeonhole):
-    with Solver(pigeonhole.n) as solver:
+def test_a_deadline_gives_unknown_and_leaves_the_solver_usable():
+    pigeonhole = PHP(20)
+    with Solver(pigeonhole.nv) as solver:
         (hard,) = solver.new_variables(1)
-        solver.add_clauses([*clause, -hard] for clause in pigeonhole.clauses())
+        solver.add_clauses([*clause, -hard] for clause in pigeonhole.clauses)
         solver.deadline = Deadline(0.2)
         with pytest.raises(OutOfTime):
             solver.solve([hard])
@@ -90,9 +92,9 @@ def test_a_deadline_gives_unknown_and_leaves_the_solver_usable(pigeonhole):
         assert solver.solve([-hard]) is not None
 
 
-def test_a_search_longer_than_the_inline_budget_is_finished(brute):
-    with Solver(150) as solver:
-        solver.add_clauses(brute.random_formula(0, 150, 900).clauses())
+def test_a_search_longer_than_the_inline_budget_is_finished():
+    with Solver(56) as solver:
+        solver.add_clauses(PHP(7).clauses)
         assert solver.solve() is None
 
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import prism_csp as pc
 from prism_csp.solutions.certificates import claims
-from prism_csp.solutions.clusters import part, survey
+from prism_csp.solutions.clusters import listed, search
 
 # Two rings of five solutions, which need three clusters each, and one solution far from both.
 VERSION_1 = Path(__file__).parent / "fixtures" / "rings-version-1.cert"
@@ -52,7 +52,7 @@ def test_every_certificate_written_is_valid(brute, tmp_path_factory, most_listed
     constraints = data.draw(brute.formulas(6))
     eps = data.draw(st.sampled_from([0, 0.2, 1 / 3, 0.5, 0.7, 1]))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(survey, "MAX_LISTED", most_listed)
+        patch.setattr(search, "MAX_LISTED", most_listed)
         count = pc.count_clusters(constraints, eps=eps, time_limit=0.05)
     round_trip(constraints, count, tmp_path_factory.getbasetemp() / "drawn.cert")
 
@@ -60,9 +60,9 @@ def test_every_certificate_written_is_valid(brute, tmp_path_factory, most_listed
 @pytest.mark.parametrize("keyword", ["weight", "core"])
 def test_a_bound_above_the_separated_set_has_a_witness(rings, tmp_path, monkeypatch, keyword):
     if keyword == "core":
-        monkeypatch.setattr(part, "weigh_all_cliques", lambda *_: None)
+        monkeypatch.setattr(listed, "weigh_all_cliques", lambda *_: None)
     else:
-        monkeypatch.setattr(part, "MAX_CLUSTERS", 0)
+        monkeypatch.setattr(listed, "MAX_CLUSTERS", 0)
     count = pc.count_clusters(rings, eps=0.15)
     assert round_trip(rings, count, tmp_path / "a.cert").lower == 7 > len(count.representatives)
     assert f"\n{keyword} " in (tmp_path / "a.cert").read_text()

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import prism_csp as pc
 from prism_csp.model.deadline import OutOfTime
-from prism_csp.solutions import nearest, violations
+from prism_csp.solutions import nearest
 
 
 def agrees_with_brute_force(brute, constraints, target, eps=0.25):
@@ -51,7 +51,7 @@ def test_oracles(brute, family, noise):
 
 @pytest.mark.parametrize(("family", "n", "r"), [("alternating", 150, 3), ("random", 900, 2)])
 def test_lazy_solving_finds_the_nearest_of_all_solutions(monkeypatch, family, n, r):
-    monkeypatch.setattr(violations, "_MOST_ADDED_BY_A_SCAN", 100)
+    monkeypatch.setattr(nearest, "_MOST_ADDED_BY_A_SCAN", 100)
     instance = pc.generate(family, n, r, rng=0)
     target = instance.planted ^ (np.random.default_rng(0).random(n) < 0.08)
     gaps = (pc.enumerate_solutions(instance.constraints).solutions != target).sum(axis=1)

@@ -10,13 +10,12 @@ from hypothesis import strategies as st
 import prism_csp as pc
 from prism_csp.model.deadline import Deadline
 from prism_csp.sat.solver import Solver
-from prism_csp.solutions.clusters import cliques, listed, part, survey
+from prism_csp.solutions.bounds import largest_cluster
+from prism_csp.solutions.clusters import listed, near_graph, schedule, search
 from prism_csp.solutions.clusters.backbone import find_structure
-from prism_csp.solutions.clusters.heaviest import heavier_cliques
 from prism_csp.solutions.clusters.highs import solve_cover
-from prism_csp.solutions.clusters.near_graph import near_graph
 from prism_csp.solutions.clusters.packed import pack
-from prism_csp.solutions.clusters.volumes import largest_cluster
+from prism_csp.solutions.clusters.weights import heavier_cliques
 
 
 @pytest.fixture(scope="module")
@@ -50,9 +49,13 @@ def test_the_listed_route_matches_brute_force(brute, data):
 @pytest.mark.parametrize("proof", ["sat", "highs"])
 def test_each_proof_closes_the_gap_alone(brute, awkward, monkeypatch, proof):
     monkeypatch.setattr(
-        *((part, "MAX_CLUSTERS", 0) if proof == "highs" else (cliques, "_MOST_EDGES_TO_LIST", 0))
+        *(
+            (listed, "MAX_CLUSTERS", 0)
+            if proof == "highs"
+            else (near_graph, "_MOST_EDGES_TO_LIST", 0)
+        )
     )
-    monkeypatch.setattr(part, "MAX_PRICED_POINTS", 0)
+    monkeypatch.setattr(listed, "MAX_PRICED_POINTS", 0)
     for constraints, eps, truth in awkward:
         count = pc.count_clusters(constraints, eps=eps)
         assert count.lower == count.upper == truth
@@ -60,8 +63,8 @@ def test_each_proof_closes_the_gap_alone(brute, awkward, monkeypatch, proof):
 
 
 def test_column_generation_reaches_the_linear_bound(monkeypatch):
-    monkeypatch.setattr(cliques, "_MOST_EDGES_TO_LIST", 0)
-    monkeypatch.setattr(part, "MAX_CLUSTERS", 0)
+    monkeypatch.setattr(near_graph, "_MOST_EDGES_TO_LIST", 0)
+    monkeypatch.setattr(listed, "MAX_CLUSTERS", 0)
     constraints = pc.generate("alternating", 10, 3, rng=0).constraints
     count = pc.count_clusters(constraints, eps=0.2, time_limit=30)
     # With both exact routes off, the cover is left to a local search, which promises no optimum.
@@ -73,9 +76,9 @@ def test_column_generation_reaches_the_linear_bound(monkeypatch):
 def test_a_bracket_holds_wherever_time_runs_out(brute, awkward, monkeypatch, polls_allowed, route):
     for constraints, eps, _ in awkward[:2]:  # compile first, which would use up the polls
         pc.count_clusters(constraints, eps=eps)
-    monkeypatch.setattr(listed, "MAX_POINTS", 10 if route == "no graph" else 100)
-    monkeypatch.setattr(listed, "_SAMPLE_SIZE", 6)
-    monkeypatch.setattr(survey, "MAX_LISTED", 1 if route == "formula" else 100)
+    monkeypatch.setattr(schedule, "MAX_POINTS", 10 if route == "no graph" else 100)
+    monkeypatch.setattr(schedule, "_SAMPLE_SIZE", 6)
+    monkeypatch.setattr(search, "MAX_LISTED", 1 if route == "formula" else 100)
     widths = set()
     for polls, (constraints, eps, truth) in zip(range(0, 80), itertools.cycle(awkward)):
         polls_allowed(polls**2 // 4)
@@ -93,7 +96,7 @@ def test_the_formula_route_brackets_brute_force(brute, data):
     eps = data.draw(st.sampled_from([0, 0.2, 0.4, 0.6, 0.8, 1]))
     rows = brute.solutions(constraints)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(survey, "MAX_LISTED", 1)
+        patch.setattr(search, "MAX_LISTED", 1)
         count = pc.count_clusters(constraints, eps=eps, time_limit=0.05)
     assert count.lower <= brute.clusters(rows, count.max_distance) <= count.upper
     brute.check_witnesses(constraints, count)
@@ -165,8 +168,8 @@ def test_free_variables_beyond_listing():
 
 
 def test_an_oracle_too_big_to_list_or_write_still_gets_a_bracket(brute, monkeypatch):
-    monkeypatch.setattr(survey, "MAX_LISTED", 100)
-    monkeypatch.setattr(survey, "_MOST_TUPLES_WRITTEN", 0)
+    monkeypatch.setattr(search, "MAX_LISTED", 100)
+    monkeypatch.setattr(search, "_MOST_TUPLES_WRITTEN", 0)
     constraints = pc.generate("alternating", 20, 3, rng=0).constraints
     count = pc.count_clusters(constraints, eps=0.1, time_limit=1)
     assert 10 < count.lower <= 46 <= count.upper <= 211
@@ -204,7 +207,8 @@ def test_the_heaviest_clique_is_that_of_networkx(brute, seed):
     rows, weights = rng.random((70, 10)) < 0.5, rng.integers(0, 50, 70)
     graph = brute.near_graph(rows, 5)
     nx.set_node_attributes(graph, dict(enumerate(weights.tolist())), "weight")
-    *_, last = heavier_cliques(near_graph(pack(rows), 5, Deadline()), weights, 0, Deadline())
+    near = near_graph.near_graph(pack(rows), 5, Deadline())
+    *_, last = heavier_cliques(near, weights, 0, Deadline())
     assert brute.distances(rows[last]).max() <= 5
     assert weights[last].sum() == nx.max_weight_clique(graph)[1]
 

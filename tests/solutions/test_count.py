@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import prism_csp as pc
 from prism_csp.model.deadline import Deadline
-from prism_csp.solutions import prefixes, splitting
+from prism_csp.solutions import branching, prefixes
 from prism_csp.solutions.numerals import abbreviate, digits
 
 
@@ -88,7 +88,7 @@ def test_a_bracket_holds_wherever_time_runs_out(brute, polls_allowed):
 def test_compiling_stops_at_the_limit_and_says_so(monkeypatch):
     finish = threading.Event()
     slow = mock.Mock(compile=lambda _: finish.wait(60), **{"stats.cache_misses": 1})
-    monkeypatch.setattr(splitting, "_index_occurrences", slow)
+    monkeypatch.setattr(branching, "_index_occurrences", slow)
     with pytest.warns(pc.PrismWarning, match="went into compiling"):
         count = pc.count_solutions(pc.Constraints.from_clauses([[1, 3]]), time_limit=0.3)
     finish.set()

@@ -3,8 +3,32 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from prism_csp.model.arrays import Bools, Indices
-from prism_csp.solutions.clusters.regions import Region
+from prism_csp.sat.solver import literals_of
+
+
+class Region(NamedTuple):
+    """The assignments that differ from `centre` in at most `radius` variables outside `free`.
+
+    Any two of them are at most 2 * radius + (the number of free variables) apart.
+    """
+
+    centre: Bools
+    free: Bools
+    radius: int
+
+    def gaps(self, points: Bools) -> Indices:
+        return np.asarray(((points != self.centre) & ~self.free).sum(axis=-1))
+
+    def holds(self, points: Bools) -> Bools:
+        return self.gaps(points) <= self.radius
+
+    def disagreements(self, among: Bools | None = None) -> Indices:
+        """Return the literals that count towards the radius."""
+        bound = ~self.free if among is None else among & ~self.free
+        return -literals_of(self.centre, np.flatnonzero(bound))
 
 
 class Group(NamedTuple):

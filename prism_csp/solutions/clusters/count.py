@@ -13,7 +13,9 @@ from prism_csp.model.interrupts import run_search
 from prism_csp.model.limits import require_at_most
 from prism_csp.solutions.clusters.bracket import Bracket
 from prism_csp.solutions.clusters.result import ClusterCount
-from prism_csp.solutions.clusters.survey import Survey
+from prism_csp.solutions.clusters.schedule import find_witnesses, narrow
+from prism_csp.solutions.clusters.search import Search, SolutionSet
+from prism_csp.solutions.clusters.unlisted import bound_by_sizes
 from prism_csp.solutions.formula import require_within_reach
 
 MAX_CLUSTER_VARIABLES = 200_000
@@ -69,23 +71,20 @@ def cluster_profile(
 def profile(
     constraints: Constraints, shares: Sequence[float], deadline: Deadline
 ) -> tuple[ClusterCount, ...]:
-    survey = Survey(constraints, deadline)
+    known = SolutionSet(constraints, deadline)
     distances = [max_distance(eps, constraints.n) for eps in shares]
-    brackets = {d: survey.first_bracket(d) for d in sorted(set(distances), reverse=True)}
+    brackets = {d: _first_bracket(known, d) for d in sorted(set(distances), reverse=True)}
     # A short pass settles the easy ones, so that the hard ones share nearly all of the time.
     unsettled = list(brackets.values())
     for stage in [deadline.share(0.3, at_most=30)] * (len(brackets) > 1) + [deadline]:
         for done, bracket in enumerate(unsettled):
-            if stage.expired and bracket.d:
-                continue
-            survey.narrow(bracket, stage.share(1 / (len(unsettled) - done)))
+            share = stage.share(1 / (len(unsettled) - done))
+            narrow(search := Search(known, bracket), share)
+            find_witnesses(search, share)
             for other in brackets.values():
                 other.learn_from(bracket)
         unsettled = [bracket for bracket in unsettled if not bracket.exact]
-    return tuple(
-        _result(constraints, survey, eps, brackets[d])
-        for eps, d in zip(shares, distances, strict=True)
-    )
+    return tuple(_result(known, eps, brackets[d]) for eps, d in zip(shares, distances, strict=True))
 
 
 def require_clusterable(constraints: Constraints) -> None:
@@ -101,18 +100,29 @@ def _checked(constraints: Constraints, shares: Sequence[float]) -> Constraints:
     return constraints
 
 
-def _result(constraints: Constraints, survey: Survey, eps: float, bracket: Bracket) -> ClusterCount:
+def _first_bracket(known: SolutionSet, d: int) -> Bracket:
+    count = known.count
+    bracket = Bracket(d, min(1, count.lower), count.upper, known.some[:1].copy())
+    if known.points is None:
+        bound_by_sizes(bracket, known)
+    else:
+        bracket.offer_labels(np.arange(count.upper))
+        bracket.offer_separated(known.some[: 1 if d else None])
+    return bracket
+
+
+def _result(known: SolutionSet, eps: float, bracket: Bracket) -> ClusterCount:
     result = ClusterCount(
         lower=bracket.lower,
         upper=bracket.upper,
         representatives=bracket.separated,
         eps=float(eps),
         max_distance=bracket.d,
-        n_solutions=survey.count,
-        solutions=survey.solutions,
+        n_solutions=known.count,
+        solutions=None if known.points is None else known.some,
         labels=None if bracket.labels is None else _largest_first(bracket.labels),
-        n_components=survey.n_components,
-        _constraints=constraints,
+        n_components=known.n_components,
+        _constraints=known.constraints,
         _regions=bracket.regions,
         _evidence=bracket.evidence,
     )

@@ -3,11 +3,10 @@
 import numpy as np
 
 from prism_csp.model.arrays import Indices
-from prism_csp.model.compiled import kernel
+from prism_csp.model.compiled import in_slices, kernel
 from prism_csp.model.deadline import Deadline
 from prism_csp.model.hashing import substream
 from prism_csp.solutions.clusters.packed import Packed, distance
-from prism_csp.solutions.timed_kernels import sweep
 
 
 def flip_components(points: Packed, deadline: Deadline) -> int:
@@ -57,7 +56,9 @@ def _flip_edges(points: Packed, deadline: Deadline) -> Indices:
     # N points of a hypercube span at most N log2(N) / 2 edges.
     edges = np.empty((2, len(points) * len(points).bit_length() // 2), np.int64)
     size = np.zeros(1, np.int64)
-    sweep(deadline, _join_to_earlier, len(points), points, hashes, table, edges, size, most=4096)
+    in_slices(
+        deadline, _join_to_earlier, len(points), points, hashes, table, edges, size, most=4096
+    )
     return edges[:, : size[0]]
 
 

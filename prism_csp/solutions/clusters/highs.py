@@ -15,12 +15,13 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from prism_csp.model.arrays import Floats, Indices
 from prism_csp.model.deadline import POLL_SECONDS, Deadline
 
 BRIEF_SECONDS = 0.2
-BRIEF_MEMBERS = 20_000
+_BRIEF_MEMBERS = 20_000
 _START_UP_SECONDS = 1.0
 
 
@@ -48,13 +49,15 @@ def solve_cover(members: Indices, starts: Indices, known: int, deadline: Deadlin
     The deadline must be finite.
     """
     deadline.check()
-    if deadline.remaining <= BRIEF_SECONDS and len(members) <= BRIEF_MEMBERS:
-        return _solve(members, starts, known, deadline.remaining)
-    if deadline.remaining > _START_UP_SECONDS:
+    if len(members) <= _BRIEF_MEMBERS:
+        brief = _solve(members, starts, known, min(deadline.remaining, BRIEF_SECONDS))
+        is_solved = brief.lower >= known if known else len(brief.values)
+        if is_solved or deadline.remaining <= 2 * _START_UP_SECONDS:
+            return brief
+    if deadline.remaining > 2 * _START_UP_SECONDS:
         seconds = 0.95 * (deadline.remaining - _START_UP_SECONDS)
-        reply = _ask_child(_encode(members, starts, np.array([known, seconds])), deadline)
-        if reply:
-            values, lower = _decode(reply, 2)
+        if reply := _ask_child((members, starts, known, seconds), deadline):
+            values, lower = np.load(io.BytesIO(reply)).values()
             return Answer(values, int(lower))
     return Answer(np.empty(0))
 
@@ -65,10 +68,10 @@ def solve_briefly(members: Indices, starts: Indices, deadline: Deadline) -> Answ
     return _solve(members, starts, 0, min(deadline.remaining, 2 * BRIEF_SECONDS))
 
 
-def _ask_child(request: bytes, deadline: Deadline) -> bytes | None:
+def _ask_child(request: tuple[ArrayLike, ...], deadline: Deadline) -> bytes | None:
     """Return None if the child runs out of time or memory; the bracket then stays as it was."""
     with tempfile.TemporaryFile() as pipe:
-        pipe.write(request)
+        np.savez(pipe, *request)
         pipe.seek(0)
         child = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__],
@@ -116,24 +119,11 @@ def _solve(members: Indices, starts: Indices, known: int, seconds: float) -> Ans
     return Answer(found.x, math.ceil(np.clip(found.mip_dual_bound, 0, known) - _TOLERANCE))
 
 
-def _encode(*arrays: np.ndarray) -> bytes:
-    stream = io.BytesIO()
-    for array in arrays:
-        np.save(stream, array, allow_pickle=False)
-    return stream.getvalue()
-
-
-def _decode(data: bytes, count: int) -> list[np.ndarray]:
-    stream = io.BytesIO(data)
-    return [np.load(stream, allow_pickle=False) for _ in range(count)]
-
-
 def _serve() -> None:
-    members, starts, (known, seconds) = _decode(sys.stdin.buffer.read(), 3)
+    members, starts, known, seconds = np.load(sys.stdin.buffer).values()
     with os.fdopen(os.dup(1), "wb") as reply:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # HiGHS can print of its own accord
-        values, lower = _solve(members, starts, int(known), seconds)
-        reply.write(_encode(values, np.array(lower)))
+        np.savez(reply, *_solve(members, starts, int(known), float(seconds)))
 
 
 if __name__ == "__main__":

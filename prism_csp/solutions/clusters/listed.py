@@ -1,18 +1,23 @@
-"""Counting the clusters of a list of solutions."""
+"""Techniques on a list of solutions: greedy ones, and those on the islands of its near graph."""
 
-import time
+from collections.abc import Callable
 from contextlib import suppress
-from itertools import count
+from functools import wraps
 
 import numpy as np
 
 from prism_csp.model.arrays import Bools, Indices
 from prism_csp.model.deadline import Deadline, OutOfTime
-from prism_csp.solutions.clusters.bracket import Bracket, Evidence
+from prism_csp.model.hashing import draw_key
+from prism_csp.solutions.clusters.bracket import Bracket, Evidence, Group
+from prism_csp.solutions.clusters.colouring import MAX_CLUSTERS, cover_with
 from prism_csp.solutions.clusters.flips import cover_by_matching
+from prism_csp.solutions.clusters.highs import BRIEF_SECONDS, solve_cover
+from prism_csp.solutions.clusters.local_search import anneal, shrink_cover
 from prism_csp.solutions.clusters.near_graph import (
-    MAX_POINTS,
-    connected_parts,
+    CliquePool,
+    Sets,
+    connected_sets,
     drop_dominated,
     near_graph,
 )
@@ -21,141 +26,229 @@ from prism_csp.solutions.clusters.packed import (
     first_fit,
     from_the_edge,
     greedy_separated,
-    pack,
     regroup,
 )
-from prism_csp.solutions.clusters.part import Part
+from prism_csp.solutions.clusters.search import Search, Technique
+from prism_csp.solutions.clusters.weights import (
+    MAX_PRICED_POINTS,
+    ColumnGeneration,
+    Weights,
+    weigh_all_cliques,
+)
 
+# A round's work at effort 1. These keep the paced techniques about equally long.
+_ANNEALING_STEPS_A_POINT = 200
+_COVER_STEPS = 500
+_CLIQUES_LISTED = 2000
+_CLIQUES_GROWN = 25
 _EFFORT_ON_REPRESENTATIVES = 16
-_SAMPLE_SIZE = 8000
+_EFFORT_BEFORE_BRANCHING = 32
+_CLOSE_GAP = 5
 _MOST_SHARES = 8
 
 
-def narrow_listed(
-    bracket: Bracket, solutions: Bools, points: Packed, rng: np.random.Generator, deadline: Deadline
-) -> None:
-    """Narrow the bracket until it closes, or raise `OutOfTime`. `points` packs `solutions`."""
-    if bracket.d == 0:
-        bracket.offer_separated(solutions)
-        bracket.offer_labels(np.arange(len(solutions)))
-        return
-    deadline.check()
-    if bracket.d == 1:
-        separated, labels = cover_by_matching(points, deadline)
-        bracket.offer_separated(solutions[separated])
-        bracket.offer_labels(labels)
-        return
-    order = from_the_edge(points)
+def match_flips(search: Search, deadline: Deadline) -> None:
+    if search.bracket.d == 1:
+        separated, labels = cover_by_matching(search.points, deadline)
+        search.bracket.offer_separated(search.rows[separated])
+        search.bracket.offer_labels(labels)
+
+
+def fit_greedily(search: Search, deadline: Deadline) -> None:
+    points, bracket, order = search.points, search.bracket, from_the_edge(search.points)
     separated = greedy_separated(points, order, bracket.d, deadline.share(0.3))
-    bracket.offer_separated(solutions[separated])
+    bracket.offer_separated(search.rows[separated])
     bracket.offer_labels(first_fit(points, order, bracket.d, deadline))
-    if bracket.exact:
-        return
-    if len(points) <= MAX_POINTS:
-        _narrow_on_graph(bracket, solutions[order], points[order], order, rng, deadline)
-    else:
-        _narrow_without_graph(bracket, solutions, points, rng, deadline)
 
 
-def narrow_from_sample(
-    bracket: Bracket, sample: Bools, rng: np.random.Generator, deadline: Deadline
-) -> None:
-    """Raise the lower bound: all the solutions need at least as many clusters as some of them."""
-    deadline.check()
-    sample = np.array(list({row.tobytes(): row for row in (*bracket.separated, *sample)}.values()))
-    inner = Bracket(bracket.d, 0, len(sample), sample[:0])
-    with suppress(OutOfTime):
-        narrow_listed(inner, sample, pack(sample), rng, deadline)
-    bracket.offer_lower(inner.lower)
-    bracket.offer_separated(inner.separated)
-    bracket.offer_evidence(inner.evidence)
+def fit_again(search: Search, deadline: Deadline) -> None:
+    """Repeat the greedy choices in other orders."""
+    points, bracket, labels = search.points, search.bracket, search.bracket.labels
+    assert labels is not None
+    for _ in range(search.effort):
+        bracket.offer_labels(labels := regroup(points, labels, bracket.d, search.rng, deadline))
+        order = from_the_edge(points, int(search.rng.integers(len(points))))
+        bracket.offer_separated(search.rows[greedy_separated(points, order, bracket.d, deadline)])
 
 
-def _narrow_without_graph(
-    bracket: Bracket, solutions: Bools, points: Packed, rng: np.random.Generator, deadline: Deadline
-) -> None:
-    assert bracket.labels is not None
-    labels = bracket.labels
-    while not bracket.exact:
-        began = time.monotonic()
-        labels = regroup(points, labels, bracket.d, rng, deadline)
-        bracket.offer_labels(labels)
-        order = from_the_edge(points, int(rng.integers(len(points))))
-        bracket.offer_separated(solutions[greedy_separated(points, order, bracket.d, deadline)])
-        if len(bracket.separated) < _SAMPLE_SIZE:
-            drawn = solutions[rng.choice(len(solutions), _SAMPLE_SIZE, replace=False)]
-            share = deadline.share(at_most=time.monotonic() - began)
-            narrow_from_sample(bracket, drawn, rng, share)
+class Island:
+    """A connected component of the near graph. No cluster reaches into two, so bounds add up."""
+
+    def __init__(self, points: Packed, d: int, labels: Indices, deadline: Deadline) -> None:
+        deadline.check()
+        self.points, self.d = points, d
+        self.separated = np.arange(len(points))
+        if len(points) > 1:
+            self.separated = greedy_separated(points, self.separated, d, deadline)
+        self.labels = np.unique(labels, return_inverse=True)[1]
+        self.lower, self.upper = len(self.separated), int(self.labels.max()) + 1
+        self.weights: Weights | None = None
+        self.columns: ColumnGeneration | None = None
+        self.core: tuple[Indices, int] | None = None
+        self.improved_at = 0
+        self._pool: CliquePool | None = None
+
+    @property
+    def exact(self) -> bool:
+        return self.lower >= self.upper
+
+    def pool(self, deadline: Deadline) -> CliquePool:
+        if self._pool is None:
+            self._pool = CliquePool(self.points, near_graph(self.points, self.d, deadline))
+        return self._pool
+
+    def offer_weights(self, weights: Weights | None) -> None:
+        if weights is not None:
+            self.weights, self.lower = weights, max(self.lower, weights.lower)
+
+    def offer_labels(self, labels: Indices) -> None:
+        if labels.min() >= 0 and labels.max() < self.upper:
+            self.labels = np.unique(labels, return_inverse=True)[1]
+            self.upper = int(self.labels.max()) + 1
+
+    def witness(self, rows: Bools, members: Indices) -> Group | None:
+        """Return the best proof of a lower bound that beats the separated set, if there is one."""
+        groups = []
+        if self.weights is not None:
+            weights, needs = self.weights
+            groups.append(Group(rows[members[weights > 0]], needs, weights[weights > 0]))
+        if self.core is not None:
+            groups.append(Group(rows[members[self.core[0]]], self.core[1], None))
+        stronger = [group for group in groups if group.needs > len(self.separated)]
+        return max(stronger, key=lambda group: group.needs, default=None)
 
 
-def _narrow_on_graph(
-    bracket: Bracket,
-    solutions: Bools,
-    points: Packed,
-    order: Indices,
-    rng: np.random.Generator,
-    deadline: Deadline,
-) -> None:
-    """Drop dominated points, then improve each connected part of the rest in turn."""
-    assert bracket.labels is not None
-    near = near_graph(points, bracket.d, deadline)
-    dropped, hosts = drop_dominated(near, deadline.share(0.3))
-    members = connected_parts(near, hosts < 0, deadline)
-    del near
-    labels = bracket.labels[order]
-    parts = [_start_part(points[own], labels[own], bracket.d, rng, deadline) for own in members]
-    with suppress(OutOfTime):
-        _improve(parts, deadline)
-    _offer_lower_bounds(bracket, solutions, members, parts)
-    bracket.offer_labels(_joined_labels(members, parts, dropped, hosts)[np.argsort(order)])
+class Islands:
+    """The islands that are left when dominated points are dropped, and the members of each."""
+
+    def __init__(self, search: Search, deadline: Deadline) -> None:
+        points, d, labels = search.points, search.bracket.d, search.bracket.labels
+        assert labels is not None
+        self._rows, self._order = search.rows, from_the_edge(points)
+        near = near_graph(points[self._order], d, deadline)
+        self._dropped, self._hosts = drop_dominated(near, deadline.share(0.3))
+        sets = (self._order[own] for own in connected_sets(near, self._hosts < 0, deadline))
+        self.members = {Island(points[own], d, labels[own], deadline): own for own in sets}
+
+    def report_to(self, bracket: Bracket) -> None:
+        far = {island: own[island.separated] for island, own in self.members.items()}
+        bracket.offer_separated(self._rows[np.concatenate(list(far.values()))])
+        bracket.offer_lower(sum(island.lower for island in far))
+        groups = {island: island.witness(self._rows, own) for island, own in self.members.items()}
+        if any(groups.values()):
+            lone = [point for island in far if groups[island] is None for point in far[island]]
+            bracket.offer_evidence(Evidence(self._rows[lone], tuple(filter(None, groups.values()))))
+        if sum(island.upper for island in far) < bracket.upper:
+            labels, used = np.empty(len(self._order), np.int64), 0
+            for island, own in self.members.items():
+                labels[own], used = used + island.labels, used + island.upper
+            for guest in self._dropped[::-1].tolist():
+                labels[self._order[guest]] = labels[self._order[self._hosts[guest]]]
+            bracket.offer_labels(labels)
 
 
-def _start_part(
-    points: Packed, labels: Indices, d: int, rng: np.random.Generator, deadline: Deadline
-) -> Part:
-    deadline.check()
-    separated = np.arange(len(points))
-    if len(points) > 1:
-        separated = greedy_separated(points, separated, d, deadline)
-    return Part(points, d, separated, labels, rng)
-
-
-def _improve(parts: list[Part], deadline: Deadline) -> None:
-    unsettled = parts
-    for doublings in count():
-        if not (unsettled := [part for part in unsettled if not part.exact]):
-            break
-        for done, part in enumerate(unsettled):
-            deadline.check()
-            # Early rounds are short. In the last, no part may take the time of all that follow.
+def _on_open_islands(improve: Callable[[Island, Search, Deadline], None]) -> Technique:
+    @wraps(improve)
+    def technique(search: Search, deadline: Deadline) -> None:
+        islands = search.resume(Islands, deadline)
+        unsettled = [island for island in islands.members if not island.exact]
+        for done, island in enumerate(unsettled):
+            # No island may take the time of all that follow.
+            share = deadline.share(1 / min(len(unsettled) - done, _MOST_SHARES))
             with suppress(OutOfTime):
-                share = deadline.share(1 / min(len(unsettled) - done, _MOST_SHARES))
-                part.improve(1 << min(doublings, 30), share)
-    for part in parts:
-        part.spread(_EFFORT_ON_REPRESENTATIVES, deadline)
+                share.check()
+                improve(island, search, share)
+        islands.report_to(search.bracket)
+
+    return technique
 
 
-def _offer_lower_bounds(
-    bracket: Bracket, solutions: Bools, members: list[Indices], parts: list[Part]
-) -> None:
-    """No cluster reaches into two parts, so their bounds add up."""
-    separated = [own[part.separated] for own, part in zip(members, parts, strict=True)]
-    groups = [part.witness(solutions[own]) for own, part in zip(members, parts, strict=True)]
-    bracket.offer_separated(solutions[np.concatenate(separated)])
-    bracket.offer_lower(sum(part.lower for part in parts))
-    if any(groups):
-        is_lone = np.repeat([group is None for group in groups], list(map(len, separated)))
-        lone = solutions[np.concatenate(separated)[is_lone]]
-        bracket.offer_evidence(Evidence(lone, tuple(filter(None, groups))))
+def _anneal(island: Island, search: Search, deadline: Deadline, effort: int = 0) -> None:
+    steps = _ANNEALING_STEPS_A_POINT * len(island.points) * (effort or search.effort)
+    found = anneal(island.pool(deadline).near, steps, draw_key(search.rng), deadline)
+    island.separated = max(island.separated, found, key=len)
+    island.lower = max(island.lower, len(found))
 
 
-def _joined_labels(
-    members: list[Indices], parts: list[Part], dropped: Indices, hosts: Indices
-) -> Indices:
-    labels, used = np.empty(len(hosts), np.int64), 0
-    for own, part in zip(members, parts, strict=True):
-        labels[own] = used + part.labels
-        used += part.upper
-    for guest in dropped[::-1].tolist():
-        labels[guest] = labels[hosts[guest]]
-    return labels
+anneal_separated = _on_open_islands(_anneal)
+
+
+def polish_separated(search: Search, deadline: Deadline) -> None:
+    """Anneal where a proof closed the gap before the separated set did."""
+    islands = search.resume(Islands, deadline)
+    for island in islands.members:
+        if len(island.separated) < island.upper and not deadline.expired:
+            _anneal(island, search, deadline, _EFFORT_ON_REPRESENTATIVES)
+    islands.report_to(search.bracket)
+
+
+@_on_open_islands
+def search_covers(island: Island, search: Search, deadline: Deadline) -> None:
+    n_points, upper, effort, rng = len(island.points), island.upper, search.effort, search.rng
+    pool = island.pool(deadline)
+    for _ in range(effort):
+        island.offer_labels(regroup(island.points, island.labels, island.d, rng, deadline))
+        if island.exact:
+            return
+    pool.list_more(_CLIQUES_LISTED * effort, deadline)
+    if not pool.complete:
+        size, disorder = (n_points, 1) if effort <= 2 else (_CLIQUES_GROWN * effort, island.d)
+        if size > 4 * n_points:  # the ball-like cliques are all known, and may not be enough
+            disorder *= 8
+        pool.grow_around(rng.permutation(n_points)[:size], disorder, rng, deadline)
+    sets = pool.led_by(pool.enlarge(island.labels, rng, deadline))
+    steps = _COVER_STEPS * effort
+    chosen = shrink_cover(sets, n_points, island.upper, steps, draw_key(rng), deadline)
+    island.offer_labels(sets.labels(chosen, n_points))
+    if island.upper < upper:
+        island.improved_at = effort
+
+
+@_on_open_islands
+def weigh_cliques(island: Island, _: Search, deadline: Deadline) -> None:
+    """Solve the linear relaxation, if every maximal clique is known."""
+    if (pool := island.pool(deadline)).complete and island.weights is None:
+        island.offer_weights(weigh_all_cliques(Sets.of(pool.listed), deadline))
+
+
+@_on_open_islands
+def generate_columns(island: Island, search: Search, deadline: Deadline) -> None:
+    pool = island.pool(deadline)
+    if not pool.complete and len(island.points) <= MAX_PRICED_POINTS and search.effort > 1:
+        if island.columns is None:
+            cover = pool.enlarge(island.labels, search.rng, deadline)
+            island.columns = ColumnGeneration(pool, cover)
+        island.offer_weights(island.columns.solve(len(island.separated), search.rng, deadline))
+
+
+@_on_open_islands
+def colour_by_sat(island: Island, _: Search, deadline: Deadline) -> None:
+    while not island.exact and island.lower <= MAX_CLUSTERS:
+        labels, core = cover_with(island.lower, island.points, island.d, island.separated, deadline)
+        if labels is None:
+            island.lower += 1
+            island.core = core, island.lower
+        else:
+            island.offer_labels(labels)
+
+
+@_on_open_islands
+def branch_and_bound(island: Island, search: Search, deadline: Deadline) -> None:
+    """Solve the integer program: briefly at first, and at length once the cover has stalled.
+
+    HiGHS cannot resume, so one long run is worth more than several of growing length.
+    """
+    if not (pool := island.pool(deadline)).complete or island.weights is None:
+        return
+    if search.effort == 2:
+        share = deadline.share(at_most=BRIEF_SECONDS)
+    elif search.effort >= max(_EFFORT_BEFORE_BRANCHING, 8 * island.improved_at):
+        is_close = island.upper - island.lower <= _CLOSE_GAP
+        share = deadline.share(0.9 if is_close else 0.3, at_most=4 * search.effort)
+        island.improved_at = search.effort
+    else:
+        return
+    cliques = Sets.of(pool.listed)
+    found = solve_cover(*cliques, island.upper, share)
+    island.offer_labels(cliques.labels(np.flatnonzero(found.values > 0.5), len(island.labels)))
+    island.lower = max(island.lower, found.lower)

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prism_csp.model.arrays import Bools, Indices
-from prism_csp.model.compiled import inlined, kernel
+from prism_csp.model.compiled import in_slices, inlined, kernel
 from prism_csp.model.deadline import Deadline, OutOfTime
-from prism_csp.solutions.timed_kernels import sweep
 
 Packed: TypeAlias = NDArray[np.uint64]
 
@@ -48,7 +47,7 @@ def greedy_separated(points: Packed, order: Indices, d: int, deadline: Deadline)
     """Take each point that is more than d from all those taken. Stopping early only takes fewer."""
     taken, size = np.empty(len(points), np.int64), np.zeros(1, np.int64)
     with suppress(OutOfTime):
-        sweep(deadline, _take_separated, len(order), points, order, d, taken, size, most=2048)
+        in_slices(deadline, _take_separated, len(order), points, order, d, taken, size, most=2048)
     return taken[: size[0]].copy()
 
 
@@ -61,7 +60,7 @@ def first_fit(points: Packed, order: Indices, d: int, deadline: Deadline) -> Ind
         sizes=np.zeros(len(points) + 1, np.int64),
         spread=np.zeros_like(points),
     )
-    sweep(deadline, _fit_first, len(order), points, order, d, labels, clusters, most=2048)
+    in_slices(deadline, _fit_first, len(order), points, order, d, labels, clusters, most=2048)
     return labels
 
 

@@ -1,21 +1,19 @@
-"""What `count_clusters` and `cluster_profile` return."""
-
-from __future__ import annotations
+"""What `count_clusters` returns, and where an assignment or verified values lie in its cover."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from prism_csp.model.arrays import Bools, Indices
+from prism_csp.model.constraints import Constraints
+from prism_csp.model.deadline import Deadline
 from prism_csp.model.display import html_table
+from prism_csp.model.verifier import Samples
+from prism_csp.sat.solver import Solver
+from prism_csp.solutions.clusters.bracket import Evidence, Region
 from prism_csp.solutions.count import SolutionCount
+from prism_csp.solutions.formula import written_out
 from prism_csp.solutions.numerals import describe_bracket
-
-if TYPE_CHECKING:
-    from prism_csp.model.constraints import Constraints
-    from prism_csp.solutions.clusters.bracket import Evidence
-    from prism_csp.solutions.clusters.regions import Region
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,3 +75,31 @@ class ClusterCount:
             f"<ClusterCount: {describe_bracket(self.lower, self.upper)} at eps={self.eps:g} "
             f"(d={self.max_distance:,}), {len(self.representatives):,} separated>"
         )
+
+
+def cluster_of(solution: Bools, clusters: ClusterCount) -> int | None:
+    """Return the solution's label, or that of the first region to hold it; None with no cover."""
+    if clusters.solutions is not None and clusters.labels is not None:
+        return int(clusters.labels[(clusters.solutions == solution).all(axis=1).argmax()])
+    regions = enumerate(clusters._regions or ())
+    return next((label for label, region in regions if region.holds(solution)), None)
+
+
+def count_consistent(verified: Samples, clusters: ClusterCount, deadline: Deadline) -> int | None:
+    """Count the clusters that have a solution with the verified values; None with no cover."""
+    variables, values = verified
+    if clusters.solutions is not None and clusters.labels is not None:
+        agrees = (clusters.solutions[:, variables] == values).all(axis=1)
+        return len(np.unique(clusters.labels[agrees]))
+    if clusters._regions is None:
+        return None
+    with Solver(clusters._constraints.n, deadline) as solver:
+        solver.add_clauses(written_out(clusters._constraints, deadline))
+        solver.add_clauses(np.where(values, variables + 1, -variables - 1)[:, None].tolist())
+        n_consistent = 0
+        for region in clusters._regions:
+            (inside,) = solver.new_variables(1)
+            solver.add_at_most(region.disagreements(), region.radius, when=inside)
+            n_consistent += solver.solve([inside]) is not None
+            solver.add_at_least(region.disagreements(), region.radius + 1)
+    return n_consistent

@@ -1,66 +1,124 @@
-"""Counting clusters on the formula itself, when the solutions are too many to list.
-
-Regions are taken out until no solution is left, which bounds the count from above. Solutions that
-at-least-k constraints keep far apart bound it from below.
-"""
+"""Techniques on the formula itself, for solutions that are too many to list."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, suppress
-from itertools import count
+from contextlib import suppress
 
 import numpy as np
 
 from prism_csp.model.arrays import Bools
+from prism_csp.model.constraints import OracleConstraints
 from prism_csp.model.deadline import Deadline, OutOfTime
-from prism_csp.sat.solver import Solver, literals_of
-from prism_csp.solutions.clusters.bracket import Bracket
-from prism_csp.solutions.clusters.listed import narrow_from_sample
+from prism_csp.sat.solver import literals_of
+from prism_csp.solutions.bounds import bounds_by_volume, haussler_bound
+from prism_csp.solutions.clusters.bracket import Bracket, Region
 from prism_csp.solutions.clusters.packed import greedy_separated, pack
-from prism_csp.solutions.clusters.regions import Region, fit_region
-from prism_csp.solutions.clusters.space import BATCH, Space
+from prism_csp.solutions.clusters.search import BATCH, Search, SolutionSet
+from prism_csp.solutions.count import count
+from prism_csp.solutions.listing import list_solutions
 
-_FIRST_ROUND_SECONDS = 0.25
 _LOOSE_GROUPS_TOLERATED = 3
 
 
-def narrow_unlisted(bracket: Bracket, space: Space, deadline: Deadline) -> None:
-    """Work on each bound in turn, in ever longer rounds, until they meet or `OutOfTime`."""
-    with ExitStack() as solvers:
-        cover = _Cover(bracket, space, solvers.enter_context(space.solver(deadline)))
-        for doublings in count():
-            seconds = _FIRST_ROUND_SECONDS * 2**doublings
-            with suppress(OutOfTime):
-                cover.extend(deadline.share(0.6, at_most=2 * seconds))
-            _offer_greedy(bracket, cover.seeds, deadline)
-            with suppress(OutOfTime):
-                _spread(bracket, space, deadline.share(0.6, at_most=seconds))
-            if not bracket.exact:
-                share = deadline.share(at_most=seconds / 2)
-                narrow_from_sample(bracket, space.sample(), space.rng, share)
-            if bracket.exact or (cover.ended and bracket.lower >= space.capacity):
-                return
+def bound_by_sizes(bracket: Bracket, known: SolutionSet) -> None:
+    """Offer the bounds that need no search."""
+    constraints, structure, d = known.constraints, known.structure, bracket.d
+    lower, upper = bounds_by_volume(known.count.lower, structure.class_sizes, d)
+    bracket.offer_lower(lower)
+    bracket.offer_upper(min(upper, known.count.upper))
+    if d and isinstance(constraints, OracleConstraints) and constraints.complete:
+        bracket.offer_upper(haussler_bound(constraints.r, eps=d / constraints.n))
+    if known.has_formula and upper == 1:
+        bracket.offer_regions((Region(structure.reference, structure.varying, 0),))
+    if known.has_formula and d == 0:
+        bracket.offer_separated(known.sample())
+
+
+def count_projections(search: Search, deadline: Deadline) -> None:
+    """Solutions that agree outside d chosen variables form a cluster, so count those sets."""
+    known, bracket = search.known, search.bracket
+    known.recount(share := deadline.share(0.5 if bracket.d else 1))
+    bound_by_sizes(bracket, known)
+    if bracket.d and not bracket.exact:
+        others = np.flatnonzero(~known.loosest(bracket.d))
+        bracket.offer_upper(count(known.constraints, deadline, others).upper)
+    if not known.count.exact:
+        share.check()
+
+
+def list_subcubes(search: Search, deadline: Deadline) -> None:
+    """Spell out the cover behind an upper bound that came from counting, if it is small."""
+    bracket, known = search.bracket, search.known
+    for choose in (known.structure.smallest_classes, known.loosest):
+        if len(bracket.regions or ()) == bracket.upper or bracket.upper > known.capacity:
+            return
+        free, share = choose(bracket.d), deadline.share(0.5)
+        listed = list_solutions(known.constraints, bracket.upper, share, np.flatnonzero(~free))
+        if listed.complete:
+            centres = np.zeros((len(listed.solutions), known.n), bool)
+            centres[:, ~free] = listed.solutions
+            bracket.offer_regions(tuple(Region(centre, free, 0) for centre in centres))
+
+
+def take_out_regions(search: Search, deadline: Deadline) -> None:
+    """Take regions out until no solution is left. Their seeds also make a separated set."""
+    cover, bracket = search.resume(_Cover, deadline), search.bracket
+    with suppress(OutOfTime):
+        cover.extend(deadline.share(0.9))
+        del search.states[_Cover]  # the next turn starts another attempt
+    if len(seeds := np.array(cover.seeds)):
+        taken = greedy_separated(pack(seeds), np.arange(len(seeds)), bracket.d, deadline)
+        bracket.offer_separated(seeds[taken])
+
+
+def separate_by_sat(search: Search, deadline: Deadline) -> None:
+    """Extend the best separated set. Once none can be added, drop some and look for better."""
+    bracket, known = search.bracket, search.known
+    kept = list(bracket.separated)
+    try:
+        while not bracket.exact and max(len(kept), bracket.lower) < known.capacity:
+            for solution in _far_from(kept, bracket.d, known, deadline):
+                kept.append(solution)
+                if len(kept) >= min(bracket.upper, known.capacity):
+                    break
+            if len(kept) >= len(bracket.separated):
+                best = np.array(kept)
+                bracket.offer_separated(best)
+            else:
+                best = bracket.separated
+            gaps = (best != best[known.rng.integers(len(best))]).sum(axis=1)
+            kept = list(best[np.argsort(gaps)[known.rng.integers(2, 8) :]])
+    finally:
+        bracket.offer_separated(np.array(kept, bool).reshape(len(kept), known.n))
+
+
+def _far_from(kept: list[Bools], d: int, known: SolutionSet, deadline: Deadline) -> Iterator[Bools]:
+    with known.solver(deadline) as solver:
+        for solution in kept:
             deadline.check()
-            if cover.ended:
-                solvers.close()
-                cover = _Cover(bracket, space, solvers.enter_context(space.solver(deadline)))
+            known.keep_away(solver, solution, d)
+        solver.set_phases(known.rng.random(known.n) < 0.5)
+        # Saved phases keep each solution close to the last, which packs them tightly.
+        while (model := solver.solve()) is not None:
+            yield known.remember(model)
+            known.keep_away(solver, model, d)
 
 
 class _Cover:
     """One attempt at a cover, which can be taken up again after its time ran out."""
 
-    def __init__(self, bracket: Bracket, space: Space, uncovered: Solver) -> None:
-        self.ended = False
+    def __init__(self, search: Search, deadline: Deadline) -> None:
         self.seeds: list[Bools] = []
-        self._bracket, self._space, self._uncovered = bracket, space, uncovered
+        self._bracket, self._known = search.bracket, search.known
+        self._uncovered = self._known.solver(deadline)
         self._regions: list[Region] = []
         self._n_loose = 0
 
     def extend(self, deadline: Deadline) -> None:
         self._uncovered.deadline = deadline
-        while found := self._space.draw(self._uncovered, 1):
+        while found := self._known.draw(self._uncovered, 1):
             least_size = max(len(self._regions) + 1, self._bracket.lower)
-            if least_size > min(self._bracket.upper, self._space.capacity):
-                break
+            if least_size > min(self._bracket.upper, self._known.capacity):
+                return
             if self._n_loose < _LOOSE_GROUPS_TOLERATED:
                 region, tight = self._around_group(found[0], deadline)
                 self._n_loose += not tight
@@ -69,21 +127,19 @@ class _Cover:
             # Recorded first: time can run out when only a part of the region is excluded.
             self._regions.append(region)
             self.seeds.append(found[0])
-            self._space.exclude(self._uncovered, region, tight=tight)
-        else:
-            self._bracket.offer_regions(tuple(self._regions))
-        self.ended = True
+            self._known.exclude(self._uncovered, region, tight=tight)
+        self._bracket.offer_regions(tuple(self._regions))
 
     def _around_group(self, seed: Bools, deadline: Deadline) -> tuple[Region, bool]:
         """Fit a region to the solutions within d of the seed, and say if it holds them all."""
-        space, d = self._space, self._bracket.d
-        varying = space.structure.varying
+        known, d = self._known, self._bracket.d
+        varying = known.structure.varying
         points, n_poor_fits = [seed], 0
-        with space.solver(deadline) as nearby:
+        with known.solver(deadline) as nearby:
             nearby.add_at_most(-literals_of(seed, np.flatnonzero(varying)), d)
-            left_out = space.draw(nearby, BATCH)
+            left_out = known.draw(nearby, BATCH)
             region = fit_region(seed[None], d, varying)
-            while left_out and n_poor_fits < 4 and len(points) < space.capacity:
+            while left_out and n_poor_fits < 4 and len(points) < known.capacity:
                 points += left_out
                 region = fit_region(np.array(points), d, varying)
                 needed = int(region.gaps(np.array(points)).max())
@@ -91,55 +147,41 @@ class _Cover:
                 # The smaller the radius, the easier the proof; at 0 it is a single clause.
                 region = region._replace(radius=min(needed, region.radius))
                 (outside,) = nearby.new_variables(1)
-                space.exclude(nearby, region, tight=not n_poor_fits, when=outside)
-                left_out = space.draw(nearby, BATCH, outside)
+                known.exclude(nearby, region, tight=not n_poor_fits, when=outside)
+                left_out = known.draw(nearby, BATCH, outside)
         return region, not left_out
 
     def _around_uncovered(self, seed: Bools) -> Region:
         """Fit a region to the uncovered solutions that a few nudges of the seed lead to."""
-        space, d = self._space, self._bracket.d
+        known, d = self._known, self._bracket.d
         points = [seed]
-        for _ in range(min(BATCH, space.capacity)):
-            self._uncovered.set_phases(seed ^ (space.rng.random(space.n) < d / space.n))
+        for _ in range(min(BATCH, known.capacity)):
+            self._uncovered.set_phases(seed ^ (known.rng.random(known.n) < d / known.n))
             if (model := self._uncovered.solve()) is not None and (model != seed).sum() <= d:
                 points.append(model)
-        return fit_region(np.array(points), d, space.structure.varying)
+        return fit_region(np.array(points), d, known.structure.varying)
 
 
-def _offer_greedy(bracket: Bracket, solutions: list[Bools], deadline: Deadline) -> None:
-    if solutions:
-        rows = np.array(solutions)
-        taken = greedy_separated(pack(rows), np.arange(len(rows)), bracket.d, deadline)
-        bracket.offer_separated(rows[taken])
+def fit_region(points: Bools, d: int, varying: Bools) -> Region:
+    """Return a region of diameter at most d that holds the first point, and many of the others.
 
-
-def _spread(bracket: Bracket, space: Space, deadline: Deadline) -> None:
-    """Extend the best separated set. Once none can be added, drop some and look for better."""
-    kept = list(bracket.separated)
-    try:
-        while not bracket.exact and max(len(kept), bracket.lower) < space.capacity:
-            for solution in _far_from(kept, bracket.d, space, deadline):
-                kept.append(solution)
-                if len(kept) >= min(bracket.upper, space.capacity):
-                    break
-            if len(kept) >= len(bracket.separated):
-                best = np.array(kept)
-                bracket.offer_separated(best)
-            else:
-                best = bracket.separated
-            gaps = (best != best[space.rng.integers(len(best))]).sum(axis=1)
-            kept = list(best[np.argsort(gaps)[space.rng.integers(2, 8) :]])
-    finally:
-        bracket.offer_separated(np.array(kept, bool).reshape(len(kept), space.n))
-
-
-def _far_from(known: list[Bools], d: int, space: Space, deadline: Deadline) -> Iterator[Bools]:
-    with space.solver(deadline) as solver:
-        for solution in known:
-            deadline.check()
-            space.keep_away(solver, solution, d)
-        solver.set_phases(space.rng.random(space.n) < 0.5)
-        # Saved phases keep each solution close to the last, which packs them tightly.
-        while (model := solver.solve()) is not None:
-            yield space.remember(model)
-            space.keep_away(solver, model, d)
+    The candidates free the k most evenly split variables, for each k. Their centre is the majority
+    vote, or else the first point.
+    """
+    trues = points.sum(axis=0)
+    minority = np.minimum(trues, len(points) - trues)
+    columns = np.flatnonzero(varying)
+    columns = columns[np.argsort(-minority[columns], stable=True)][: np.count_nonzero(minority) + 1]
+    radii = (d - np.arange(min(d, len(columns)) + 1)) // 2
+    candidates = []
+    for centre in (2 * trues > len(points), points[0].copy()):
+        differs = np.pad(points[:, columns] != centre[columns], [(0, 0), (0, 1)])
+        beyond_first_k = differs[:, ::-1].cumsum(axis=1, dtype=np.int32)[:, ::-1]
+        inside = beyond_first_k[:, : len(radii)] <= radii
+        held = inside.sum(axis=0) * inside[0]
+        k = len(held) - 1 - int(held[::-1].argmax())  # on a tie, more freedom makes proofs easier
+        candidates.append((held[k], k, centre))
+    _, k, centre = max(candidates, key=lambda candidate: candidate[0])
+    free = np.zeros(len(centre), bool)
+    free[columns[:k]] = True
+    return Region(centre, free, int(radii[k]))

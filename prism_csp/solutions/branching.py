@@ -11,10 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prism_csp.model.arrays import Bools, Floats, Indices, Literals
-from prism_csp.model.compiled import inlined, kernel
+from prism_csp.model.compiled import call_kernel, inlined, kernel
 from prism_csp.model.deadline import Deadline
 from prism_csp.solutions.formula import Formula
-from prism_csp.solutions.timed_kernels import run
 
 NO_LITERAL = 0
 """Assumed at the root, where only the unit clauses propagate."""
@@ -36,16 +35,16 @@ class Split(NamedTuple):
     """How many counted variables are unassigned and in no open clause."""
 
 
-class Splitter:
+class Brancher:
     def __init__(self, formula: Formula, counted: Bools, deadline: Deadline) -> None:
         self.values = np.zeros(formula.n, np.int8)
         """1 for true, -1 for false and 0 for unassigned, along the current branch."""
         self._deadline = deadline
         self._counted = counted
         self._packed = formula.clauses.literals, formula.clauses.offsets
-        self._occurrences = run(deadline, _index_occurrences, self._packed, formula.n)
+        self._occurrences = call_kernel(deadline, _index_occurrences, self._packed, formula.n)
         self._variables = np.arange(formula.n)
-        self._clauses = run(deadline, _without_tautologies, self._packed, formula.n)
+        self._clauses = call_kernel(deadline, _without_tautologies, self._packed, formula.n)
         self.root = Component(0, formula.n, 0, len(self._clauses), int(counted.sum()), 0)
         self._scratch = np.zeros(formula.n, np.int64), np.zeros(formula.n)
 
@@ -53,9 +52,9 @@ class Splitter:
         """Return what is left, as one component unless `apart`; or None after a conflict."""
         variables, clauses = self._members(component)
         state = self._packed, self.values, variables
-        if not run(self._deadline, _propagate, *state, self._occurrences, literal):
+        if not call_kernel(self._deadline, _propagate, *state, self._occurrences, literal):
             return None
-        table, n_free = run(
+        table, n_free = call_kernel(
             self._deadline, _split, *state, clauses, self._counted, self._scratch, apart
         )
         v, c = component.first_variable, component.first_clause

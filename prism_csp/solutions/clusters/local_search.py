@@ -1,18 +1,79 @@
-"""Shrinking a set cover by local search, with weights that grow on points left uncovered."""
+"""Local search on the near graph, for a larger separated set and a smaller cover.
+
+The first is simulated annealing. The second swaps sets, under weights that grow on points left
+uncovered.
+"""
 
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from prism_csp.model.arrays import Indices
-from prism_csp.model.compiled import kernel
+from prism_csp.model.arrays import Bools, Indices
+from prism_csp.model.compiled import in_slices, kernel
 from prism_csp.model.deadline import Deadline, OutOfTime
 from prism_csp.model.hashing import Word, below, substream
-from prism_csp.solutions.clusters.cliques import Sets
-from prism_csp.solutions.timed_kernels import run, sweep
+from prism_csp.solutions.clusters.near_graph import Sets, has_bit, list_common
+from prism_csp.solutions.clusters.packed import Packed
 
+# The chance of accepting one point in place of two, at the start and the end of a run.
+_HOT, _COLD = 3e-3, 3e-5
 _CHOSEN, _BEST, _UNCOVERED = range(3)
+
+
+def anneal(near: Packed, steps: int, key: Word, deadline: Deadline) -> Indices:
+    """Return the largest separated set met in one run."""
+    members, best = np.empty((2, len(near)), np.int64)
+    blockers, sizes = np.zeros(len(near), np.int64), np.zeros(2, np.int64)
+    state = members, best, blockers, np.zeros(len(near), bool), sizes
+    with suppress(OutOfTime):
+        in_slices(deadline, _anneal, steps, near, *state, key, steps, most=1 << 17)
+    return best[: sizes[1]].copy()
+
+
+@kernel
+def _anneal(
+    near: Packed,
+    members: Indices,
+    best: Indices,
+    blockers: Indices,
+    is_member: Bools,
+    sizes: Indices,
+    key: Word,
+    steps: int,
+    start: int,
+    stop: int,
+) -> None:
+    """`blockers` counts each point's near members. `sizes` are those of `members` and `best`."""
+    neighbours = np.empty(len(near), np.int64)
+    odds = 1
+    for step in range(start, stop):
+        if step == start or step % 1024 == 0:
+            odds = int(1 / (_HOT * (_COLD / _HOT) ** (step / steps)))
+        word = substream(key, step)
+        point = below(word, len(near))
+        if is_member[point] or blockers[point] > 2:
+            continue
+        if blockers[point] == 2 and below(substream(word, 0), odds):
+            continue
+        place = 0
+        while blockers[point]:
+            member = members[place]
+            if has_bit(near[point], member):
+                sizes[0] -= 1
+                members[place], is_member[member] = members[sizes[0]], False
+                for other in neighbours[: list_common(near[member], near[member], neighbours)]:
+                    blockers[other] -= 1
+            else:
+                place += 1
+        members[sizes[0]], is_member[point] = point, True
+        sizes[0] += 1
+        for other in neighbours[: list_common(near[point], near[point], neighbours)]:
+            blockers[other] += 1
+        if sizes[0] > sizes[1]:
+            sizes[1] = sizes[0]
+            for place in range(sizes[0]):
+                best[place] = members[place]
 
 
 class _State(NamedTuple):
@@ -38,7 +99,7 @@ def shrink_cover(
     sets: Sets, n_points: int, size: int, steps: int, key: Word, deadline: Deadline
 ) -> Indices:
     """Start from the first `size` sets, which cover the points. Return the best cover met."""
-    holders = Sets(*run(deadline, _transpose, sets, n_points))
+    holders = sets.holders()
     state = _State(
         sizes=np.array([0, size, n_points]),
         chosen=np.arange(size),
@@ -52,7 +113,7 @@ def shrink_cover(
         moved=np.zeros(len(sets.starts) - 1, np.int64),
     )
     with suppress(OutOfTime):
-        sweep(deadline, _search, size + steps, sets, holders, state, key, most=256)
+        in_slices(deadline, _search, size + steps, sets, holders, state, key, most=256)
     return state.best[: state.sizes[_BEST]]
 
 
@@ -129,19 +190,3 @@ def _remove_cheapest(sets: Sets, holders: Sets, state: _State, step: int) -> Non
             state.sizes[_UNCOVERED] += 1
         elif state.covers[point] == 1:
             state.scores[state.owners[point]] -= weight
-
-
-@kernel
-def _transpose(sets: Sets, n_points: int) -> tuple[Indices, Indices]:
-    """For each point, list the sets that hold it."""
-    starts = np.zeros(n_points + 2, np.int64)
-    for point in sets.members:
-        starts[point + 2] += 1
-    for point in range(n_points + 1):
-        starts[point + 1] += starts[point]
-    holders = np.empty(len(sets.members), np.int64)
-    for index in range(len(sets.starts) - 1):
-        for point in sets.members[sets.starts[index] : sets.starts[index + 1]]:
-            holders[starts[point + 1]] = index
-            starts[point + 1] += 1
-    return holders, starts[:-1]

@@ -1,0 +1,173 @@
+"""What a technique works on: what is known of the solutions whatever d is, and one bracket."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cached_property
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numpy as np
+
+from prism_csp.model.arrays import Bools, Indices
+from prism_csp.model.clauses import Clauses
+from prism_csp.model.constraints import Constraints, OracleConstraints, oracle_of
+from prism_csp.model.deadline import Deadline, OutOfTime
+from prism_csp.sat.solver import Solver, literals_of
+from prism_csp.solutions.clusters.backbone import Structure, find_structure
+from prism_csp.solutions.clusters.bracket import Bracket, Region
+from prism_csp.solutions.clusters.flips import flip_components
+from prism_csp.solutions.clusters.packed import Packed, pack
+from prism_csp.solutions.count import SolutionCount, count, most_solutions
+from prism_csp.solutions.formula import is_dense, locality_ranks, written_out
+from prism_csp.solutions.listing import list_solutions
+
+State = TypeVar("State")
+
+MAX_LISTED = 300_000
+BATCH = 24
+_MOST_LISTED_VALUES = 1 << 26
+_MOST_TUPLES_WRITTEN = 10**7
+_MOST_VALUES = 20_000_000
+"""Solutions or regions kept at once, times variables."""
+_MOST_KEPT = 20_000
+_MOST_COUNTER_CELLS = 100_000
+
+
+class SolutionSet:
+    """Lists the solutions if they are few. Otherwise counts them, and reduces the formula."""
+
+    def __init__(self, constraints: Constraints, deadline: Deadline) -> None:
+        self.constraints, self.n = constraints, constraints.n
+        self.capacity = min(_MOST_KEPT, _MOST_VALUES // max(1, self.n))
+        self.count = SolutionCount(0, most_solutions(constraints, constraints.n))
+        self.rng = np.random.default_rng(0)
+        self.some = np.empty((0, constraints.n), bool)
+        self.points: Packed | None = None
+        """`some`, packed for measuring distances, if there are no other solutions."""
+        self.has_formula = False
+        """Whether the solutions are unlisted, one is known, and a solver can take the `clauses`."""
+        self.clauses = Clauses.from_lists([])
+        self.structure = Structure(np.zeros(self.n, bool), np.arange(self.n))
+        self._ties: list[list[int]] = []
+        self._seen: dict[bytes, Bools] = {}
+        self.n_components: int | None = None
+        with suppress(OutOfTime):
+            self._explore(deadline)
+
+    def recount(self, deadline: Deadline) -> None:
+        found = self.count if self.count.exact else count(self.constraints, deadline)
+        self.count = SolutionCount(
+            max(found.lower, self.count.lower), min(found.upper, self.count.upper)
+        )
+
+    def _explore(self, deadline: Deadline) -> None:
+        constraints = self.constraints
+        limit = min(MAX_LISTED, _MOST_LISTED_VALUES // max(1, constraints.n))
+        if is_dense(constraints):
+            self._list(limit, deadline.share(0.9))
+        else:
+            self.recount(deadline.share(0.1, at_most=1))
+            self._list(limit if self.count.lower <= limit else 1, deadline.share(0.6))
+        if self.points is None and not len(self.some):
+            self._list(1, deadline)
+        if self.points is not None:
+            self.n_components = flip_components(self.points, deadline.share(0.5))
+        elif len(self.some) and not (
+            isinstance(constraints, OracleConstraints)
+            and oracle_of(constraints).n_tuples > _MOST_TUPLES_WRITTEN
+        ):
+            self.clauses, self.has_formula = written_out(constraints, deadline), True
+            self.structure.reference[:] = self.remember(self.some[0].copy())
+            with self.solver(deadline.share(0.2, at_most=10)) as solver:
+                self.draw(solver, BATCH)
+                self.structure = find_structure(solver, self.sample(), self.rng)
+                self._ties = self.structure.clauses()
+
+    def _list(self, limit: int, deadline: Deadline) -> None:
+        listed = list_solutions(self.constraints, limit, deadline)
+        self.some, found = listed.solutions, len(listed.solutions)
+        upper = found if listed.complete else self.count.upper
+        self.count = SolutionCount(max(found, self.count.lower), upper)
+        if listed.complete:
+            self.points = pack(listed.solutions)
+
+    @cached_property
+    def _ranks(self) -> Indices:
+        return locality_ranks(self.clauses, self.n)
+
+    def solver(self, deadline: Deadline) -> Solver:
+        solver = Solver(self.n, deadline)
+        solver.add_clauses(self._ties)
+        solver.add_clauses(self.clauses)
+        return solver
+
+    def draw(self, solver: Solver, size: int, guard: int | None = None) -> list[Bools]:
+        """Return `size` varied solutions, or none if there are none."""
+        found = []
+        for _ in range(min(size, 1 + self.capacity // 8)):
+            solver.set_phases(self.rng.random(self.n) < 0.5)
+            if (model := solver.solve([guard] if guard else [])) is None:
+                break
+            found.append(self.remember(model))
+        return found
+
+    def remember(self, solution: Bools) -> Bools:
+        self._seen[solution.tobytes()] = solution
+        if len(self._seen) > self.capacity:
+            del self._seen[next(iter(self._seen))]
+        return solution
+
+    def sample(self) -> Bools:
+        return np.array(list(self._seen.values())) if self.has_formula else self.some
+
+    def loosest(self, d: int) -> Bools:
+        """Return at most d variables that can most often be flipped alone, going by the samples."""
+        flippable = np.zeros(self.n)
+        literals, offsets = self.clauses.literals, self.clauses.offsets
+        variables, widths = np.abs(literals) - 1, np.diff(offsets)
+        for solution in self.sample()[: min(BATCH, 1 + _MOST_VALUES // (1 + len(literals)))]:
+            is_true = solution[variables] == (literals > 0)
+            n_true = np.diff(np.concatenate([[0], is_true.cumsum()])[offsets])
+            flippable += (
+                np.bincount(variables[is_true & np.repeat(n_true == 1, widths)], minlength=self.n)
+                == 0
+            )
+        loosest = np.zeros(self.n, bool)
+        loosest[np.argsort(-flippable, stable=True)[:d]] = True
+        return loosest
+
+    def keep_away(self, solver: Solver, solution: Bools, d: int) -> None:
+        varying = np.flatnonzero(self.structure.varying)
+        solver.add_at_least(-literals_of(solution, varying), d + 1)
+
+    def exclude(
+        self, solver: Solver, region: Region, *, tight: bool, when: int | None = None
+    ) -> None:
+        """Proving that a tight group lies within a ball takes a counter's partial sums."""
+        literals = region.disagreements(self.structure.varying)
+        if tight and 0 < region.radius * len(literals) <= _MOST_COUNTER_CELLS:
+            ordered = literals[np.argsort(self._ranks[np.abs(literals) - 1])]
+            solver.add_counter_for_at_least(ordered.tolist(), region.radius + 1, when=when)
+        else:
+            solver.add_at_least(literals, region.radius + 1, when=when)
+
+
+class Search:
+    """One bracket while it narrows. With `rows`, it is about the clusters of those alone."""
+
+    def __init__(self, known: SolutionSet, bracket: Bracket, rows: Bools | None = None) -> None:
+        self.known, self.bracket, self.rng = known, bracket, known.rng
+        self.rows: Bools = known.some if rows is None else rows
+        points = known.points if rows is None else pack(rows)
+        self.points = np.empty((0, 1), np.uint64) if points is None else points
+        self.effort = 1
+        self.states: dict[object, Any] = {}
+
+    def resume(self, start: Callable[["Search", Deadline], State], deadline: Deadline) -> State:
+        """Return what `start` made on an earlier turn, or else call it."""
+        if start not in self.states:
+            self.states[start] = start(self, deadline)
+        return cast(State, self.states[start])
+
+
+Technique: TypeAlias = Callable[[Search, Deadline], None]
+"""It offers what it finds to the bracket, and may raise `OutOfTime` at any point."""
