@@ -26,7 +26,7 @@ from prism_csp.model.checks import as_density, as_integer
 from prism_csp.model.constraints import checked_shape
 from prism_csp.model.errors import InputError, PrismError, PrismWarning
 from prism_csp.model.seeds import RngLike, as_seed
-from prism_csp.recovery.methods import METHODS
+from prism_csp.recovery.sparse.options import SPARSE_METHODS
 
 Families: TypeAlias = Family | Iterable[Family] | Mapping[str, FamilyFunction] | None
 
@@ -65,7 +65,7 @@ def success_thresholds(
     True
     """
     methods = as_axis(methods, "methods")
-    sparse = ["auto", *(name for name, method in METHODS.items() if method.needs == "any")]
+    sparse = ["auto", *SPARSE_METHODS]
     if unknown := [method for method in methods if method not in sparse]:
         raise InputError(f"methods must be among {', '.join(sparse)}; got {reprlib.repr(unknown)}")
     grid = {"n": _sizes(sizes, r), "r": r, "method": methods, "eps": eps, "max_m": max_m}

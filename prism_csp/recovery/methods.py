@@ -18,10 +18,7 @@ from prism_csp.recovery.paper.descend import find_assignments
 from prism_csp.recovery.paper.efficient_find_assignments import efficient_find_assignments
 from prism_csp.recovery.paper.pairwise import pairwise
 from prism_csp.recovery.run import Run
-from prism_csp.recovery.sparse.options import SparseOptions
-
-DENSE_SHARE = 0.25
-"""The share of tuples above which a panel of verified variables meets enough constraints."""
+from prism_csp.recovery.sparse.options import DENSE_SHARE, SPARSE_METHODS, SparseOptions
 
 
 @dataclass(frozen=True)
@@ -59,9 +56,7 @@ def _for_sparse(name: str) -> Method:
 
 METHODS = {
     "panel": Method(lambda run, settings: panel_guesses(run, complete=settings.complete), "dense"),
-    "multihop": _for_sparse("multihop"),
-    "spectral": _for_sparse("spectral"),
-    "sat": _for_sparse("sat"),
+    **{name: _for_sparse(name) for name in SPARSE_METHODS},
     "efficient": _from_paper(efficient_find_assignments, "Theorem 2"),
     "basic": _from_paper(find_assignments, "Section 2.3"),
     "pairwise": _from_paper(pairwise, "Section 2.1"),

@@ -60,7 +60,7 @@ def test_reading_most_of_the_answer_is_pointed_out(cli):
     cli("generate", "random", "--n", 30, "--seed", 0, "--out", "a.cnf", "--planted", "a.sol")
     assert cli("recover", "a.cnf", "--planted", "a.sol").err.endswith("little about the method\n")
     cli("generate", "random", "--n", 30, "--m", 9, "--out", "a.cnf", "--planted", "a.sol")
-    assert "the file lacks the constraint" in cli("recover", "a.cnf", "--planted", "a.sol").err
+    assert "the instance lacks the constraint" in cli("recover", "a.cnf", "--planted", "a.sol").err
 
 
 @pytest.mark.parametrize(

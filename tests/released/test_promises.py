@@ -12,8 +12,6 @@ import prism_csp as pc
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/promises.json"))
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*variables were verified")
-
 
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
 def release(request):

@@ -13,12 +13,11 @@ from prism_csp.graphs.propagation import spread
 from prism_csp.model.clauses import Clauses
 from prism_csp.recovery.certify import training_size
 from prism_csp.recovery.guess import Guess
-from prism_csp.recovery.methods import DENSE_SHARE
 from prism_csp.recovery.panel.method import panel_guesses
 from prism_csp.recovery.run import Run, Stop
 from prism_csp.recovery.sparse.listing import Listing
 from prism_csp.recovery.sparse.multihop import Multihop
-from prism_csp.recovery.sparse.options import SparseOptions
+from prism_csp.recovery.sparse.options import DENSE_SHARE, SparseOptions
 from prism_csp.recovery.sparse.portfolio import Learner, Portfolio, error_on, new_in
 from prism_csp.recovery.sparse.sat import Sat
 from prism_csp.recovery.sparse.spectral import Spectral
