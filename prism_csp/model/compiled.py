@@ -1,13 +1,18 @@
 """Compiling hot loops, and running them on every core or within a deadline."""
 
-import time
+import functools
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
+from numba.core import event
+from numba.core.caching import FunctionCache
 
+from prism_csp.model.compile_time import clock, compiling, loading
 from prism_csp.model.deadline import POLL_SECONDS, Deadline
+from prism_csp.model.errors import PrismWarning
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -17,9 +22,57 @@ _SLICE_SECONDS = 0.02
 _ready: set[object] = set()
 
 
+class _CompileListener(event.Listener):  # type: ignore[misc]
+    def on_start(self, _: object) -> None:
+        compiling.start()
+        loading.start()
+
+    def on_end(self, _: object) -> None:
+        loading.stop()
+        compiling.stop()
+
+
+event.register("numba:compile", _CompileListener())
+
+
+class _ForgivingCache(FunctionCache):  # type: ignore[misc]
+    """Numba's own cache lets a full or unreadable disk fail the call that it was to speed up."""
+
+    def load_overload(self, *args: object) -> object:
+        try:
+            loading.start()
+            return super().load_overload(*args)
+        except OSError as error:
+            _warn_uncached(error.strerror)
+            return None
+        finally:
+            loading.stop()
+
+    def save_overload(self, *args: object) -> None:
+        try:
+            super().save_overload(*args)
+        except OSError as error:
+            _warn_uncached(error.strerror)
+
+
+@functools.cache
+def _warn_uncached(cause: str) -> None:
+    warnings.warn(
+        f"compiled code cannot be cached ({cause}), so every run compiles it again; set "
+        "NUMBA_CACHE_DIR to a writable folder with room",
+        PrismWarning,
+        stacklevel=1,
+    )
+
+
 def kernel(function: Callable[P, T]) -> Callable[P, T]:
-    """Compile on first use, cache on disk, and release the GIL while running."""
-    return cast(Callable[P, T], numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    """Compile on first use, cache on disk if possible, and release the GIL while running."""
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    try:
+        compiled._cache = _ForgivingCache(function)  # what `cache=True` does, with our class
+    except (RuntimeError, OSError):
+        _warn_uncached("no folder for it is writable")
+    return cast(Callable[P, T], compiled)
 
 
 def inlined(function: Callable[P, T]) -> Callable[P, T]:
@@ -71,21 +124,19 @@ def in_slices(
     start, size = 0, max(1, most // 64)
     while start < count:
         stop = min(count, start + size)
-        began = time.perf_counter()
+        began = clock()
         call_kernel(deadline, kernel, *args, start, stop)
-        was_short = time.perf_counter() - began < _SLICE_SECONDS
+        was_short = clock() - began < _SLICE_SECONDS
         start, size = stop, min(most, 2 * size) if was_short else max(1, size // 2)
 
 
 def _compile(deadline: Deadline, kernel: Any, args: tuple[object, ...]) -> None:
-    """Compile in a thread, which is left to finish and fill the disk cache if time runs out."""
+    """Compile in a thread, which is left to finish and fill the disk cache after Ctrl-C."""
     if not hasattr(kernel, "compile"):  # NUMBA_DISABLE_JIT is set
         return
     pool = ThreadPoolExecutor(1)
-    compiling = pool.submit(kernel.compile, tuple(map(numba.typeof, args)))
+    call = pool.submit(kernel.compile, tuple(map(numba.typeof, args)))
     pool.shutdown(wait=False)
-    while not wait([compiling], POLL_SECONDS).done:
-        if kernel.stats.cache_misses:
-            deadline.note_compiling()
+    while not wait([call], POLL_SECONDS).done:
         deadline.check()
-    compiling.result()
+    call.result()

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 import reprlib
-import time
 from collections.abc import Callable
 from numbers import Real
 
+from prism_csp.model.compile_time import clock
 from prism_csp.model.errors import InputError
 
 DEFAULT_TIME_LIMIT = 60.0
@@ -22,6 +22,8 @@ class OutOfTime(Exception):
 class Deadline:
     """Expires after `seconds` (None: never), when cancelled, or with the one it is a share of.
 
+    Time spent compiling does not count.
+
     >>> whole = Deadline(100)
     >>> part = whole.share(0.5)
     >>> round(part.remaining), part.expired
@@ -32,16 +34,15 @@ class Deadline:
     """
 
     def __init__(self, seconds: float | None = None, parent: Deadline | None = None) -> None:
-        self._polled = time.monotonic()
+        self._polled = clock()
         self._end = self._polled + as_seconds(seconds)
         self._parent = parent
         self.on_poll: Callable[[float], object] | None = None
         """Told the seconds that passed since the last look at the clock, for a progress bar."""
-        self.spent_on_compiling = False
 
     @property
     def remaining(self) -> float:
-        now = time.monotonic()
+        now = clock()
         if self.on_poll is not None:
             self.on_poll(now - self._polled)
             self._polled = now
@@ -52,17 +53,16 @@ class Deadline:
     def expired(self) -> bool:
         return self.remaining == 0
 
+    @property
+    def cancelled(self) -> bool:
+        return self._end == -math.inf or (self._parent is not None and self._parent.cancelled)
+
     def check(self) -> None:
         if self.expired:
             raise OutOfTime
 
     def cancel(self) -> None:
         self._end = -math.inf
-
-    def note_compiling(self) -> None:
-        self.spent_on_compiling = True
-        if self._parent is not None:
-            self._parent.note_compiling()
 
     def share(self, fraction: float = 1.0, *, at_most: float = math.inf) -> Deadline:
         """Return a deadline after `fraction` of the time left, or `at_most` seconds if sooner."""

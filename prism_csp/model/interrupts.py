@@ -3,13 +3,11 @@
 import math
 import signal
 import threading
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from prism_csp.model.deadline import Deadline, as_seconds
-from prism_csp.model.errors import PrismWarning
 from prism_csp.model.progress import progress
 
 Result = TypeVar("Result")
@@ -42,9 +40,6 @@ def run_search(
     deadline.on_poll = None
     if pressed:
         raise Interrupted(result)
-    if deadline.spent_on_compiling and deadline.expired:
-        message = "part of the time limit went into compiling, which is done once; try again"
-        warnings.warn(message, PrismWarning, stacklevel=3)
     return result
 
 

@@ -1,8 +1,6 @@
 import itertools
 import math
-import threading
 import tracemalloc
-from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,7 +9,7 @@ from hypothesis import strategies as st
 
 import prism_csp as pc
 from prism_csp.model.deadline import Deadline
-from prism_csp.solutions import branching, prefixes
+from prism_csp.solutions import prefixes
 from prism_csp.solutions.numerals import abbreviate, digits
 
 
@@ -83,16 +81,6 @@ def test_a_bracket_holds_wherever_time_runs_out(brute, polls_allowed):
             else as_set(listed.solutions) <= truth
         )
     assert len(brackets) > 20
-
-
-def test_compiling_stops_at_the_limit_and_says_so(monkeypatch):
-    finish = threading.Event()
-    slow = mock.Mock(compile=lambda _: finish.wait(60), **{"stats.cache_misses": 1})
-    monkeypatch.setattr(branching, "_index_occurrences", slow)
-    with pytest.warns(pc.PrismWarning, match="went into compiling"):
-        count = pc.count_solutions(pc.Constraints.from_clauses([[1, 3]]), time_limit=0.3)
-    finish.set()
-    assert count == pc.SolutionCount(2, 8)
 
 
 def test_a_hard_formula_is_unknown_and_never_unsatisfiable(pigeonhole):

@@ -1,12 +1,12 @@
 """Which technique runs when, and for how long."""
 
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
+from prism_csp.model.compile_time import clock
 from prism_csp.model.deadline import Deadline, OutOfTime
 from prism_csp.solutions.clusters import listed, unlisted
 from prism_csp.solutions.clusters.bracket import Bracket
@@ -98,7 +98,7 @@ def narrow(search: Search, deadline: Deadline) -> None:
         # A share is a multiple of the time that this round's paced techniques took.
         paced_seconds, shares_left = 0.0, sum(row.share for row in due)
         for row in due:
-            began, turn = time.monotonic(), deadline
+            began, turn = clock(), deadline
             if row.share != PACED:
                 unit = max(paced_seconds, _LEAST_UNIT, _UNIT_AN_EFFORT * search.effort)
                 turn = deadline.share(row.share / shares_left, at_most=row.share * unit)
@@ -110,7 +110,7 @@ def narrow(search: Search, deadline: Deadline) -> None:
                     rows.remove(row)
             if search.bracket.exact:
                 return
-            paced_seconds += (time.monotonic() - began) * (row.share == PACED)
+            paced_seconds += (clock() - began) * (row.share == PACED)
         search.effort = min(2 * search.effort, 1 << 30)
 
 
