@@ -13,6 +13,7 @@ import typer
 
 from prism_csp import __version__
 from prism_csp.cli import commands
+from prism_csp.model.compile_time import announce_compiling
 from prism_csp.model.errors import PrismError, PrismWarning
 from prism_csp.model.progress import show_progress
 
@@ -22,7 +23,11 @@ BAD_INPUT = 2
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line. Always ends by raising SystemExit."""
     try:
-        with warnings.catch_warnings(), show_progress(sys.stderr.isatty()):
+        with (
+            warnings.catch_warnings(),
+            show_progress(sys.stderr.isatty()),
+            announce_compiling(arguments is None),  # a calling program owns its standard error
+        ):
             warnings.simplefilter("always", PrismWarning)
             warnings.showwarning = _show_warning
             build_app()(args=arguments, prog_name="prism-csp")
