@@ -100,6 +100,37 @@ def test_recovery_succeeds_above_the_threshold_and_is_at_chance_on_it(r, p, rule
     assert error == pytest.approx(0.49, abs=0.03)
 
 
+@pytest.mark.parametrize(("r", "alpha", "p"), [(5, 0.5, 0), (2, 1, 0), (8, 0.9, 0.05)])
+def test_the_defaults_recover_with_fewer_reviewers_than_patterns(r, alpha, p):
+    survey = pc.simulate_survey(5000, r, alpha, p, "uniform", rng=0)
+    assert survey.per_tuple == pc.reviewers_needed(r, alpha, p) < 2**r
+    verifier = pc.Verifier.from_assignment(survey.planted, rng=1)
+    result = pc.recover(survey.to_constraints(), verifier, rng=2, max_verified=400)
+    assert result.certified
+    assert survey.error(result.assignment) <= 0.05
+
+
+def test_too_few_reviewers_still_constrain_nothing():
+    survey = pc.simulate_survey(8, 5, 0.5, strategy="uniform", per_tuple=10, rng=0)
+    assert len(survey.to_constraints().clauses()) == 0
+
+
+@pytest.mark.parametrize("p", [0, 0.1])
+def test_a_thousand_cohorts_add_up_to_their_mixture(p):
+    survey = pc.simulate_survey(4, 4, 0.01, p, "cohorts", cohorts=1023, per_tuple=10**10, rng=0)
+    flips = np.bitwise_count(np.arange(16) ^ (survey._hidden @ [1, 2, 4, 8])[:, None])
+    expected = np.array([0.01] + [0.99 / 1023] * 1023) @ (p**flips * (1.0 - p) ** (4 - flips))
+    assert survey.histograms([range(4)])[0] / 10**10 == pytest.approx(expected, abs=2e-5)
+
+
+def test_verified_values_find_one_among_equal_cohorts():
+    survey = pc.simulate_survey(3000, 8, 1 / 128, strategy="cohorts", cohorts=127, rng=0)
+    for cohort in survey._hidden[[0, 99]]:  # the reviews cannot say which is the good one
+        verifier = pc.Verifier.from_assignment(cohort, rng=1)
+        result = pc.recover(survey.to_constraints(), verifier, rng=2, max_verified=400)
+        assert np.mean(result.assignment != cohort) <= 0.05
+
+
 def test_the_cautious_rule_forbids_the_truth_no_more_often_than_promised():
     survey = pc.simulate_survey(40, 3, 0.16, per_tuple=200, rng=5)
 
@@ -128,6 +159,7 @@ def test_constraints_can_be_exported_and_clustered(tmp_path):
     [
         (lambda: pc.simulate_survey(9, 2, 0.5, strategy="evil"), "unknown strategy"),
         (lambda: pc.simulate_survey(9, 2, 0.5, cohorts=2), "belongs to the strategy"),
+        (lambda: pc.simulate_survey(9, 2, 0.5, 0, "cohorts", cohorts=1024), "1,?023"),
         (lambda: pc.simulate_survey(9, 2, 0.9, strategy="parity"), "cannot hide"),
         (lambda: pc.simulate_survey(9, 2, 0.2500001), "reviewers a tuple are past the limit"),
         (lambda: pc.simulate_survey(9, 2, 0.5).table(10**9), "past the limit"),

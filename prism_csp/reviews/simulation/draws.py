@@ -1,5 +1,7 @@
 """Drawing histograms for given tuples, and single reviews of random ones."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,13 +12,21 @@ from prism_csp.model.hashing import Word, hash_row, substream, unit
 from prism_csp.reviews.simulation.binomial import binomial
 
 
+class Pool(NamedTuple):
+    """Cohorts that all have this share of the reviewers, and this noise."""
+
+    share: float
+    p: float
+
+
 @kernel
 def draw_histograms(
-    key: Word, hidden: Bools, chances: Floats, total: int, tuples: Indices
+    key: Word, hidden: Bools, chances: Floats, pool: Pool, total: int, tuples: Indices
 ) -> tuple[Indices, NDArray[np.uint64]]:
     """Return each tuple's multinomial counts, and its hash.
 
     `chances[j, flips]` is the chance of a review that is assignment j with the bits `flips` wrong.
+    The assignments past the last row of `chances` belong to the pool.
     """
     size = chances.shape[1]
     histograms = np.empty((len(tuples), size), np.int64)
@@ -24,7 +34,9 @@ def draw_histograms(
     shares, from_here = np.empty(size), np.zeros(size + 1)
     for row in range(len(tuples)):
         shares[:] = 0
-        for source in range(len(hidden)):
+        if len(hidden) > len(chances):
+            _add_pool(shares, hidden[len(chances) :], pool, tuples, row)
+        for source in range(len(chances)):
             own = pattern_of(hidden[source], tuples, row)
             for pattern in range(size):
                 shares[pattern] += chances[source, pattern ^ own]
@@ -36,6 +48,20 @@ def draw_histograms(
             histograms[row, pattern] = binomial(substream(words[row], pattern), left, chance)
             left -= histograms[row, pattern]
     return histograms, words
+
+
+@kernel
+def _add_pool(shares: Floats, hidden: Bools, pool: Pool, tuples: Indices, row: int) -> None:
+    """Count the cohorts' patterns, then add the noise to all of them at once, a bit at a time."""
+    for source in range(len(hidden)):
+        shares[pattern_of(hidden[source], tuples, row)] += pool.share
+    for column in range(tuples.shape[1] if pool.p else 0):
+        bit = 1 << column
+        for block in range(0, len(shares), 2 * bit):
+            for low in range(block, block + bit):
+                moved = pool.p * (shares[low] - shares[low + bit])
+                shares[low] -= moved
+                shares[low + bit] += moved
 
 
 @kernel

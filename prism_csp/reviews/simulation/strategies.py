@@ -10,7 +10,7 @@ from prism_csp.model.checks import as_integer
 from prism_csp.model.errors import InputError
 
 STRATEGIES = ("uniform", "rival", "cohorts", "wrong", "flatten", "parity")
-_USUAL_COHORTS, _MOST_COHORTS = 3, 64
+_USUAL_COHORTS, _MOST_COHORTS = 3, 1023
 
 
 class Laws(NamedTuple):

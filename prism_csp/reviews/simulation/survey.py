@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -18,7 +19,7 @@ from prism_csp.model.seeds import RngLike, as_generator, as_seed
 from prism_csp.model.tuples import random_tuples
 from prism_csp.reviews import planning
 from prism_csp.reviews.rules import Rule, rare_patterns
-from prism_csp.reviews.simulation.draws import draw_histograms, draw_reviews
+from prism_csp.reviews.simulation.draws import Pool, draw_histograms, draw_reviews
 from prism_csp.reviews.simulation.strategies import Laws, laws_for, patterns_at_each_distance
 
 if TYPE_CHECKING:
@@ -30,6 +31,8 @@ MAX_TABLE_ANSWERS = 100_000_000
 MAX_COUNTS = 200_000_000
 _COUNTS_PER_BATCH = 1 << 18
 _COMPARISON = 1.25
+_MOST_UNPOOLED = 64
+"""More rivals than this are pooled, which is faster but rounds otherwise: seeds depend on it."""
 
 
 def simulate_survey(
@@ -47,6 +50,8 @@ def simulate_survey(
 
     Parameters
     ----------
+    n, r
+        The number of items, and of items in a review.
     alpha, p
         The chance that a reviewer is good, and the chance that each of their answers is wrong.
     strategy
@@ -56,9 +61,15 @@ def simulate_survey(
         At or below the threshold no number is enough; the default is then the number for 1.25
         times the threshold.
     cohorts
-        The number of rival cohorts in the strategy "cohorts" (default 3).
+        The number of rival cohorts in the strategy "cohorts": 3 by default, and at most 1,023.
+        With 1 / alpha - 1 of them, only verified values can tell the good cohort from the rest.
     rng
         A seed, a NumPy Generator or None.
+
+    Returns
+    -------
+    Survey
+        The population. The same arguments and seed always give the same reviews.
 
     Examples
     --------
@@ -106,7 +117,10 @@ class Survey:
         self.planted = self._hidden[0].copy()
         self._by_distance = laws.others.copy()
         self._by_distance[0] += laws.good
-        self._by_flips = self._by_distance[:, np.bitwise_count(np.arange(1 << r))].copy()
+        n_rivals = len(self._hidden) - 1
+        unpooled = self._by_distance[: 1 if n_rivals > _MOST_UNPOOLED else None]
+        self._by_flips = unpooled[:, np.bitwise_count(np.arange(1 << r))].copy()
+        self._pool = Pool((1 - alpha) / max(n_rivals, 1), float(p))
         self._asked = [np.empty(0, np.uint64)]  # only appended to, so threads need no lock
 
     def __repr__(self) -> str:
@@ -149,10 +163,19 @@ class Survey:
         delta
             For the cautious rule, a bound on the chance that a tuple forbids the truth.
         min_reviewers
-            A tuple with fewer stays unconstrained. By default 2^r under the paper's rule.
+            A tuple with fewer stays unconstrained. Under the paper's rule the default is 2^r, or
+            `reviewers_needed` if that is less.
+
+        Returns
+        -------
+        Constraints
+            For `recover`, `count_clusters` or `write_dimacs`.
         """
         floor = planning.truth_share(self.r, self.alpha, self.p)
         chosen = Rule.checked(rule, self.r, floor, delta, min_reviewers)
+        if min_reviewers is None and planning.above_threshold(self.r, self.alpha, self.p):
+            needed = planning.reviewers_needed(self.r, self.alpha, self.p)
+            chosen = replace(chosen, min_reviewers=min(chosen.min_reviewers, needed))
         cutoff = int(chosen.cutoffs(np.array([self.per_tuple]))[0])
         return OracleConstraints(
             self.n,
@@ -180,7 +203,7 @@ class Survey:
 
     def _histograms(self, tuples: Indices) -> Indices:
         histograms, hashes = draw_histograms(
-            self._histogram_key, self._hidden, self._by_flips, self.per_tuple, tuples
+            self._histogram_key, self._hidden, self._by_flips, self._pool, self.per_tuple, tuples
         )
         self._asked.append(hashes)
         return histograms
