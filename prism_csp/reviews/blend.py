@@ -1,8 +1,9 @@
 """Weighing the estimators by how well they predict verified labels that they were not shown.
 
 Each variant of each estimator, at each of a few slopes, is one hypothesis: the chance of a label
-is a logistic function of its score. Bayes' rule weighs them. With a few dozen verified labels that
-errs less than keeping the winner alone, and it gives the confidences.
+is a logistic function of its score. Bayes' rule weighs them, which with a few dozen verified labels
+errs less than keeping the winner alone. Their mean log odds choose the label. Their mean chance,
+which is the less bold of the two, is its confidence.
 """
 
 from collections.abc import Mapping
@@ -14,12 +15,14 @@ from scipy.special import softmax
 from prism_csp.model.arrays import Floats, Indices
 from prism_csp.reviews.answers import Verified
 from prism_csp.reviews.estimators.catalogue import METHODS
-from prism_csp.reviews.estimators.interface import Estimator
+from prism_csp.reviews.estimators.interface import TIE_BREAK, Estimator
 
 _SLOPES = 2.0 ** np.arange(-2, 6)
 """In units of a variant's root-mean-square score: from nearly a coin to nearly certain."""
 _SLIP = 0.005
 """The chance that a verified label is itself wrong, so that one slip cannot sink a hypothesis."""
+_TEMPER = 0.75
+"""The power of the likelihood. No hypothesis is exactly right, and the best are best together."""
 _NEGLIGIBLE = 1e-3
 
 
@@ -41,14 +44,17 @@ def blend(estimators: Mapping[str, Estimator], verified: Verified, tasks: Indice
     slopes = _SLOPES / np.where(spread > 0, spread, 1)[:, None]
     agreement = left_out * verified.signs
     evidence = [np.log1p(_margin(column[:, None] * agreement)).sum(axis=1) for column in slopes.T]
-    posterior = softmax(np.log(priors)[:, None] + np.transpose(evidence))
+    posterior = softmax(np.log(priors)[:, None] + _TEMPER * np.transpose(evidence))
     posterior[posterior < _NEGLIGIBLE * posterior.max()] = 0
     posterior /= posterior.sum()
 
-    margins = np.zeros(len(tasks))
+    log_odds, margins = np.zeros((2, len(tasks)))
     for variant, slope in zip(*posterior.nonzero(), strict=True):
-        margins += posterior[variant, slope] * _margin(slopes[variant, slope] * asked[variant])
-    return Blend(margins, {name: float(posterior[owners == name].sum()) for name in estimators})
+        hypothesis = slopes[variant, slope] * asked[variant]
+        log_odds += posterior[variant, slope] * hypothesis
+        margins += posterior[variant, slope] * _margin(hypothesis)
+    weights = {name: float(posterior[owners == name].sum()) for name in estimators}
+    return Blend(np.where(log_odds * margins > 0, margins, TIE_BREAK * np.tanh(log_odds)), weights)
 
 
 def _margin(log_odds: Floats) -> Floats:
