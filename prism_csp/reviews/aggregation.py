@@ -17,6 +17,7 @@ from prism_csp.reviews import explain, validation
 from prism_csp.reviews.answers import Answers, Verified
 from prism_csp.reviews.blend import blend
 from prism_csp.reviews.estimators import catalogue
+from prism_csp.reviews.own_answers import without_own_answers
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -102,7 +103,7 @@ def aggregate(
         (task, label).
     method
         "auto" weighs all that suit the table. Or one of "majority", "signed", "exponential",
-        "prism", "dawid-skene", "cohorts", "factors" and "constant".
+        "prism", "dawid-skene", "ebcc", "whole-reviews", "cohorts", "factors" and "constant".
     r
         The tuple size of the method "prism".
     holdout
@@ -111,6 +112,12 @@ def aggregate(
         and the interval is exact.
     rng
         A seed, a NumPy Generator or None.
+
+    Returns
+    -------
+    Aggregation
+        The labels, their confidence and an estimate of their error. A worker whose answers give
+        away the verified labels, such as a gold column, is left out with a warning.
 
     Examples
     --------
@@ -125,6 +132,8 @@ def aggregate(
     """
     r, seed = catalogue.check_method(method, r), as_seed(rng)
     answers, known, values, cautions = _encoded(as_reviews(reviews), as_verified(verified))
+    answers, left_out = without_own_answers(answers, known)
+    cautions += [*left_out, *explain.sample_cautions(answers, known)]
     n_verified = len(known.tasks)
     holdout = as_integer(holdout, f"holdout, of {n_verified:,} verified tasks,", 0, n_verified - 1)
 
@@ -138,7 +147,8 @@ def aggregate(
 
     weights = dict(sorted(weights.items(), key=lambda item: -item[1]))
     leader = next(iter(weights))
-    cautions += explain.result_cautions(tally, method, leader)
+    changed = np.delete((margins > 0) != (answers.mean > 0), known.tasks)
+    cautions += explain.result_cautions(tally, changed, method, leader)
     for caution in cautions:
         warnings.warn(caution, PrismWarning, stacklevel=2)
     labels = pd.Series(values).array.take((margins > 0).astype(np.intp))

@@ -2,6 +2,9 @@
 
 from collections.abc import Iterator, Mapping
 
+import numpy as np
+
+from prism_csp.model.arrays import Bools
 from prism_csp.reviews.answers import Answers, Verified
 from prism_csp.reviews.estimators.catalogue import METHODS
 from prism_csp.reviews.ids import look_alikes
@@ -10,6 +13,7 @@ from prism_csp.reviews.validation import Tally
 _FEW_VERIFIED = 20
 _FEW_ANSWERS = 3
 _WORTH_NAMING = 0.05
+_SAME_LABELS = 0.0025
 
 
 def reason(weights: Mapping[str, float]) -> str:
@@ -51,10 +55,29 @@ def table_cautions(answers: Answers, verified: Verified, n_blank: int) -> Iterat
         yield "the data is thin: no worker has two answers, so no cohort can be told from the rest"
 
 
-def result_cautions(tally: Tally, requested: str, leader: str) -> Iterator[str]:
+def sample_cautions(answers: Answers, verified: Verified) -> Iterator[str]:
+    ours, others = answers.per_task[verified.tasks], np.delete(answers.per_task, verified.tasks)
+    noise = answers.per_task.std() / np.sqrt(len(ours))
+    if len(others) and ours.mean() > max(1.5 * others.mean(), others.mean() + 4 * noise):
+        yield (
+            f"the verified tasks have {ours.mean():,.1f} answers each and the others "
+            f"{others.mean():,.1f}, so they are not random and the error estimate may be too low"
+        )
+
+
+def result_cautions(tally: Tally, changed: Bools, requested: str, leader: str) -> Iterator[str]:
+    """`changed` marks the unverified tasks whose label is not the majority's.
+
+    A few dozen checks often miss a real gain, so failing to show one is no cause for a warning.
+    """
     counted = f"{tally.n_wrong} wrong of {tally.n_checked} checked"
-    if requested != "majority" and tally.n_wrong >= tally.n_majority_wrong:
+    if requested != "majority" and tally.loses_to_majority:
         yield f"no better than the majority vote: {counted}, against its {tally.n_majority_wrong}"
+    elif requested != "majority" and len(changed) and changed.mean() <= _SAME_LABELS:
+        yield (
+            f"no better than the majority vote, to within {_SAME_LABELS:.2%}: it gives the same "
+            f"label to {(~changed).sum():,} of the {len(changed):,} unverified tasks"
+        )
     if tally.interval[1] >= 0.5:
         yield f"the labels are not shown to beat a coin: {counted}"
     if requested == "auto" and leader == "constant":

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import bdtrc
 
 from prism_csp.model.arrays import Bools
 from prism_csp.model.statistics import rate_interval
@@ -22,6 +23,8 @@ class Tally(NamedTuple):
     n_checked: int
     n_wrong: int
     n_majority_wrong: int
+    n_differing: int
+    """How many predictions were not the majority's."""
     cross_validated: bool
 
     @property
@@ -29,6 +32,12 @@ class Tally(NamedTuple):
         """The Clopper-Pearson interval for the error."""
         overlap = _OVERLAP if self.cross_validated else 1
         return rate_interval(self.n_wrong / overlap, self.n_checked / overlap, LEVEL)
+
+    @property
+    def loses_to_majority(self) -> bool:
+        """A one-sided sign test, on the tasks where the two differ."""
+        n_losses = (self.n_differing + self.n_wrong - self.n_majority_wrong) // 2
+        return bool(n_losses and bdtrc(n_losses - 1, self.n_differing, 0.5) <= 1 - LEVEL)
 
 
 def deal_folds(count: int, rng: np.random.Generator) -> list[Bools]:
@@ -41,11 +50,13 @@ def cross_validate(
     answers: Answers, estimators: Mapping[str, Estimator], verified: Verified, folds: list[Bools]
 ) -> Tally:
     """Predict each fold after redoing, without it, everything that depends on verified labels."""
-    n_checked = n_wrong = n_majority_wrong = 0
+    n_checked = n_wrong = n_majority_wrong = n_differing = 0
     for fold in folds:
         hidden = verified.where(fold)
         margins = blend(estimators, verified.where(~fold), hidden.tasks).margins
+        ours, majority, truth = margins > 0, answers.mean[hidden.tasks] > 0, hidden.signs > 0
         n_checked += len(hidden.tasks)
-        n_wrong += int(((margins > 0) != (hidden.signs > 0)).sum())
-        n_majority_wrong += int(((answers.mean[hidden.tasks] > 0) != (hidden.signs > 0)).sum())
-    return Tally(n_checked, n_wrong, n_majority_wrong, cross_validated=len(folds) > 1)
+        n_wrong += int((ours != truth).sum())
+        n_majority_wrong += int((majority != truth).sum())
+        n_differing += int((ours != majority).sum())
+    return Tally(n_checked, n_wrong, n_majority_wrong, n_differing, cross_validated=len(folds) > 1)

@@ -13,6 +13,8 @@ import prism_csp as pc
 from benchmarks import reviews_data
 from benchmarks.reviews_data import Table
 from prism_csp.reviews.estimators.catalogue import METHODS
+from prism_csp.reviews.explain import result_cautions
+from prism_csp.reviews.validation import Tally
 
 pytestmark = pytest.mark.filterwarnings("ignore::prism_csp.PrismWarning")
 
@@ -35,6 +37,40 @@ def mean_error(table, seeds=3, **options):
 def test_a_minority_is_found_where_the_majority_fails(strategy):
     table = surveyed(strategy=strategy, m=2000)
     assert mean_error(table) < 0.02 < 0.2 < mean_error(table, method="majority")
+
+
+@pytest.mark.parametrize(
+    ("n", "r", "ratio", "m"), [(1000, 3, 1.25, 150_000), (300, 4, 2, 60_000), (1000, 3, 2, 8000)]
+)
+def test_whole_reviews_see_through_parity_on_a_thin_table(n, r, ratio, m):
+    survey = pc.simulate_survey(n, r, ratio / 2**r, strategy="parity", rng=0)
+    table = Table(survey.table(m), pd.Series(survey.planted))
+    result = pc.aggregate(table.reviews, table.verified(0), rng=0)
+    assert table.error(result.labels, table.verified(0)) < 0.01
+    assert result.method == "whole-reviews"
+
+
+def test_whole_reviews_find_nothing_at_the_threshold():
+    survey = pc.simulate_survey(300, 3, 1 / 8, strategy="parity", rng=0)
+    assert mean_error(Table(survey.table(5000), pd.Series(survey.planted))) > 0.4
+
+
+@pytest.mark.parametrize(("name", "peer"), [("rte", 0.067), ("zencrowd", 0.137)])
+def test_public_crowds_are_near_their_best_peer(shared, name, peer):
+    assert mean_error(reviews_data.public(shared / "crowds", name), seeds=4) < peer + 0.007
+
+
+def test_the_majority_warning_needs_evidence():
+    def warned(n_wrong, n_majority_wrong, n_differing, n_changed):
+        tally = Tally(50, n_wrong, n_majority_wrong, n_differing, cross_validated=True)
+        cautions = result_cautions(tally, np.arange(1000) < n_changed, "auto", "ebcc")
+        return any("no better than the majority" in text for text in cautions)
+
+    assert not warned(3, 3, 4, 80)  # a tie on fifty tasks says nothing
+    assert not warned(3, 3, 0, 80)
+    assert not warned(7, 3, 4, 80)  # four losses in a row have the chance 1/16
+    assert warned(8, 3, 5, 80)
+    assert warned(3, 3, 0, 2)
 
 
 def test_the_prism_sees_through_an_adversary_who_hides_all_lower_orders():
