@@ -13,7 +13,7 @@ InstanceFile = Annotated[
     str,
     typer.Argument(
         metavar="INSTANCE",
-        help="A DIMACS CNF file (plain, .gz, .bz2, .xz), or - for standard input.",
+        help="A DIMACS CNF file (plain, .gz, .bz2, .xz, .lzma), or - for standard input.",
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of text.")]

@@ -1,19 +1,22 @@
 """Assignments and verified samples, as the SAT competition's `v` lines."""
 
+import warnings
+from contextlib import closing
 from typing import BinaryIO
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from prism_csp.formats.header import VERSION_LINE
-from prism_csp.formats.input_stream import input_name
+from prism_csp.formats.input_stream import input_name, read_blocks
 from prism_csp.formats.integers import Numbers, counted, format_integers, require_within
 from prism_csp.formats.output_stream import atomic_write
 from prism_csp.formats.paths import FilePath
-from prism_csp.formats.solver_output import value_numbers
+from prism_csp.formats.solver_output import model_numbers, sample_numbers, several_models
 from prism_csp.model.arrays import Bools, Literals
 from prism_csp.model.checks import as_assignment, as_variable_count
-from prism_csp.model.errors import FormatError
+from prism_csp.model.constraints import Constraints, StoredConstraints, as_constraints
+from prism_csp.model.errors import FormatError, InputError, PrismWarning
 from prism_csp.model.limits import MAX_LITERALS, MAX_VARIABLES
 from prism_csp.model.verifier import Samples
 
@@ -21,20 +24,31 @@ _VALUES_PER_LINE = 10
 _VALUES_PER_BATCH = 1 << 16
 
 
-def read_assignment(path: FilePath, n: int | None = None) -> Bools:
-    """Read a value for every variable from `v` lines, or from MiniSat's result file.
+def read_assignment(
+    path: FilePath, n: int | None = None, *, constraints: Constraints | None = None
+) -> Bools:
+    """Read a value for every variable from `v` lines, or from a SAT or MaxSAT solver's output.
 
     Parameters
     ----------
     path
         A plain or compressed file, or "-" for standard input.
     n
-        The number of variables. By default, the largest in the file.
+        The number of variables. By default that of `constraints`, or the largest in the file.
+    constraints
+        The formula that was solved. A variable in none of its clauses may then be left out, as
+        MiniSat and Z3 do; it is set to false, with a warning.
+
+    Returns
+    -------
+    numpy.ndarray
+        One boolean a variable.
 
     Raises
     ------
     FormatError
-        If the solver found no assignment, or a variable is missing, out of range or in conflict.
+        If the solver found no assignment or several, or a variable is missing, out of range or in
+        conflict.
 
     Examples
     --------
@@ -42,27 +56,21 @@ def read_assignment(path: FilePath, n: int | None = None) -> Bools:
     >>> read_assignment("a.sol", n=3)
     array([ True, False,  True])
     """
+    if constraints is not None:
+        if n not in (None, as_constraints(constraints).n):
+            raise InputError(f"n is {n!r}, but the constraints have {constraints.n:,} variables")
+        n = constraints.n
     values = _Values(path, MAX_VARIABLES if n is None else as_variable_count(n))
-    for numbers in value_numbers(path, require_v=False):
-        values.require_one_assignment(numbers)
-        values.add(numbers)
-        if values.n_literals > values.largest:  # most likely a list of ones and zeros
-            raise FormatError(
-                f"{values.name}: a variable is repeated; list each once, as 3 if it is true and "
-                "-3 if it is false"
-            )
+    with closing(read_blocks(path, comments=True)) as blocks:
+        for numbers in model_numbers(blocks, n):
+            values.require_one_assignment(numbers)
+            values.add(numbers)
     values.require_some()
     if n is None:  # otherwise a cut shows as missing variables
         values.require_closed()
     signs = values.signs[1 : (values.largest if n is None else values.n) + 1]
     if not signs.all():
-        first = int((signs == 0).argmax()) + 1
-        cause = " (it is for a smaller instance, is cut short, or leaves out unused variables)"
-        raise FormatError(
-            f"{values.name}: no value for {len(signs) - np.count_nonzero(signs):,} of "
-            f"{counted(len(signs), 'variable')}, starting at variable {first:,}"
-            + (cause if first > values.largest else "")
-        )
+        _require_unused(signs == 0, values, constraints)
     return signs > 0
 
 
@@ -77,8 +85,8 @@ def read_samples(path: FilePath, n: int) -> Samples:
     Samples(variables=array([6, 1]), values=array([ True, False]))
     """
     values = _Values(path, as_variable_count(n))
-    # Without the `v`, a table of variables and 0/1 values would pass for literals.
-    parts = [values.add(numbers) for numbers in value_numbers(path, require_v=True)]
+    with closing(read_blocks(path, comments=True)) as blocks:
+        parts = [values.add(numbers) for numbers in sample_numbers(blocks)]
     values.require_some()
     values.require_closed()
     literals = np.concatenate(parts)
@@ -117,7 +125,7 @@ class _Values:
         self.name, self.n = input_name(path), n
         self.signs = np.zeros(n + 1, np.int8)
         """By DIMACS variable: 1, -1, or 0 if not given. Untouched pages take no memory."""
-        self.largest = self.n_literals = self._n_numbers = 0
+        self.largest = self._first = self._n_numbers = 0
         self._latest: Numbers | None = None
 
     def add(self, numbers: Numbers) -> Literals:
@@ -138,20 +146,37 @@ class _Values:
             )
         literals = numbers.values[variables > 0]
         self.largest = max(self.largest, int(variables.max()))
-        self.n_literals += len(literals)
         self._n_numbers += len(variables)
         self._latest = numbers
         require_within(numbers.block.place(), self._n_numbers, MAX_LITERALS, "values")
         return literals
 
     def require_one_assignment(self, upcoming: Numbers) -> None:
+        """Find the first number that repeats a variable, or follows the closing 0."""
+        variables = np.abs(upcoming.values)
+        self._first = self._first or int(variables[0])
+        order = np.argsort(variables, kind="stable")
+        repeats = self.signs[np.where(variables <= self.n, variables, 0)] != 0
+        repeats[order[1:]] |= (np.diff(variables[order]) == 0) & (variables[order[1:]] > 0)
         closed = self._latest is not None and self._latest.values[-1] == 0
-        follows_zero = np.append(closed, upcoming.values[:-1] == 0)
-        if follows_zero.any():
+        follows_zero = np.append(closed, variables[:-1] == 0)
+        if not (repeats | follows_zero).any():
+            return
+        index = int((repeats | follows_zero).argmax())
+        place, variable = upcoming.place(index), variables[index]
+        starts_again = repeats[index] and (follows_zero[index] or variable == self._first)
+        if starts_again and upcoming.starts_line(index):
+            raise several_models(place)
+        if follows_zero[index]:
             raise FormatError(
-                f"{upcoming.place(int(follows_zero.argmax()))}: more follows the 0 that ends the "
-                "assignment; expected one list of signed literals, such as `v 1 -2 3 0`"
+                f"{place}: more follows the 0 that ends the assignment; expected one list of "
+                "signed literals, such as `v 1 -2 3 0`"
             )
+        self.add(upcoming._replace(values=upcoming.values[: index + 1]))  # names a conflict
+        raise FormatError(
+            f"{place}: a variable is repeated; list each once, as 3 if it is true and -3 if it is "
+            "false"
+        )
 
     def require_some(self) -> None:
         if self._latest is None:
@@ -161,3 +186,27 @@ class _Values:
         if self._latest and self._latest.values[-1]:
             place = self._latest.place(len(self._latest.values) - 1)
             raise FormatError(f"{place}: the values do not end with 0; the file may be cut short")
+
+
+def _require_unused(missing: Bools, values: _Values, constraints: Constraints | None) -> None:
+    needed = missing
+    if isinstance(constraints, StoredConstraints):
+        needed = np.zeros_like(missing)
+        needed[np.abs(constraints.clauses().literals) - 1] = True
+        needed &= missing
+    if needed.any():
+        first = int(needed.argmax()) + 1
+        cause = " (it is for a smaller instance, or is cut short)"
+        if constraints is None:
+            cause = " (it is for a smaller instance, is cut short, or leaves out unused variables)"
+        raise FormatError(
+            f"{values.name}: no value for {np.count_nonzero(needed):,} of "
+            f"{counted(len(needed), 'variable')}, starting at variable {first:,}"
+            + (cause if first > values.largest else "")
+        )
+    warnings.warn(
+        f"{values.name} leaves out {counted(int(missing.sum()), 'variable')} that no clause "
+        f"mentions, starting at variable {missing.argmax() + 1:,}; false is taken for each",
+        PrismWarning,
+        stacklevel=3,
+    )

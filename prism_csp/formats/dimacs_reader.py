@@ -2,13 +2,14 @@
 
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
-from prism_csp.formats.dialects import refuse_dialects
+from prism_csp.formats.counting_lines import CountingLines
+from prism_csp.formats.dialects import MAXSAT, dialect_error, refuse_dialects
 from prism_csp.formats.dimacs_syntax import Problem, clause_numbers, split_opening
 from prism_csp.formats.header import parse_header
 from prism_csp.formats.input_stream import Block, input_name, read_blocks
@@ -22,10 +23,9 @@ from prism_csp.formats.integers import (
     without_comments,
 )
 from prism_csp.formats.paths import FilePath
-from prism_csp.formats.projection import Projection
 from prism_csp.model.clauses import Clauses
 from prism_csp.model.constraints import Constraints, StoredConstraints
-from prism_csp.model.errors import FormatError, PrismWarning
+from prism_csp.model.errors import FormatError, PrismError, PrismWarning
 from prism_csp.model.limits import MAX_CLAUSES, MAX_LITERALS
 from prism_csp.model.progress import progress
 
@@ -39,10 +39,16 @@ def read_dimacs(path: FilePath, *, lenient: bool = False) -> Constraints:
     Parameters
     ----------
     path
-        A plain, gzip, bzip2 or xz file, or "-" for standard input.
+        A plain, gzip, bzip2, xz or lzma file, or "-" for standard input.
     lenient
-        Warn with `PrismWarning`, and believe the body, where the `p cnf` line is missing or
-        disagrees with it, or where only the last clause's 0 is missing.
+        Warn with `PrismWarning`, and believe the body, where the `p cnf` line or its numbers
+        are missing or disagree with it, or where only the last clause's 0 is missing.
+
+    Returns
+    -------
+    Constraints
+        With the file's `projection`, which is not applied. Literal weights and a preprocessor's
+        multiplier are ignored, with a warning.
 
     Raises
     ------
@@ -57,53 +63,98 @@ def read_dimacs(path: FilePath, *, lenient: bool = False) -> Constraints:
     >>> read_dimacs("a.cnf")
     <Constraints: n=4, r=2, 2 clauses>
     """
-    tally, projection = Tally(), Projection()
-    with closing(read_blocks(path)) as source, progress("reading", None, "clauses") as advance:
-        blocks = _screened(source, tally, projection)
+    tally, extras = Tally(), CountingLines()
+    with closing(read_blocks(path, comments=True)) as source:
+        blocks = _screened(source, tally, extras)
         comments, problem, rest = split_opening(input_name(path), blocks)
         metadata, stated_r = parse_header(comments)
-        faults = [] if problem else [_missing_problem_line(rest, lenient)]
-        body = _Body(problem, lenient)
-        for numbers in clause_numbers(chain([rest], blocks)):
-            tally.n_numbers += len(numbers.values)
-            advance(body.add(numbers))
+        declared = problem if problem and problem.sizes else None
+        faults = [] if declared else [_undeclared(problem, rest, lenient)]
+        body = _Body(declared, lenient)
+        with _unless_maxsat(problem, extras), progress("reading", None, "clauses") as advance:
+            for numbers in clause_numbers(chain([rest], blocks), problem):
+                tally.n_numbers += len(numbers.values)
+                advance(body.add(numbers))
     faults += body.finish()
-    n = max(body.largest, problem.n_variables if problem else 0)
-    if projection.largest > n:
-        faults.append(
-            f"{projection.place_of_largest}: the projection names variable "
-            f"{projection.largest:,}, but the file has {counted(n, 'variable')}"
-        )
-        n = projection.largest
-    for fault in faults:
-        if not lenient:
-            raise _strict_error(fault)
-        warnings.warn(fault, PrismWarning, stacklevel=2)
+    if faults and not lenient:
+        raise _strict_error(faults[0])
+    n = max(body.largest, declared.n_variables if declared else 0)
+    projection = _checked_projection(extras, problem, n, lenient)
+    for message in [*faults, *extras.warnings.values()]:
+        warnings.warn(message, PrismWarning, stacklevel=2)
     clauses = body.clauses()
     r = max(stated_r, int(clauses.widths.max(initial=0)))
-    return StoredConstraints(clauses, n, r=r, metadata=metadata, projection=projection.variables)
+    n = max(n, extras.largest) if lenient else n
+    return StoredConstraints(clauses, n, r=r, metadata=metadata, projection=projection)
 
 
-def _screened(blocks: Iterable[Block], tally: Tally, projection: Projection) -> Iterator[Block]:
+def _screened(blocks: Iterable[Block], tally: Tally, extras: CountingLines) -> Iterator[Block]:
     """Attend to the lines that may stand anywhere in a file."""
     for block in blocks:
         tally.admit(block)
         if np.frombuffer(block.text, np.uint8).max() > ord("9"):  # most blocks hold no letter
             refuse_dialects(block)
-            projection.scan(block)
+            block = extras.take(block)
         yield block
 
 
-def _missing_problem_line(rest: Block, lenient: bool) -> str:
+@contextmanager
+def _unless_maxsat(problem: Problem | None, extras: CountingLines) -> Iterator[None]:
+    """Under `p wcnf`, only lines of literal weights show that the clauses carry none."""
+
+    def check() -> None:
+        if problem and "w" in problem.kind and not extras.has_weights:
+            raise dialect_error(problem.place, MAXSAT) from None
+
+    try:
+        yield
+    except PrismError:
+        check()
+        raise
+    check()
+
+
+def _checked_projection(
+    extras: CountingLines, problem: Problem | None, n: int, lenient: bool
+) -> tuple[int, ...] | None:
+    projection = extras.projection
+    if extras.largest > n:
+        fault = (
+            f"{extras.place_of_largest}: the projection names variable {extras.largest:,}, "
+            f"but the file has {counted(n, 'variable')}"
+        )
+        if not lenient and extras.has_vp:
+            raise _strict_error(fault)
+        if not lenient:  # it is only a comment
+            extras.warnings["range"] = str(_strict_error(f"{fault}, so the projection is ignored"))
+            return None
+        extras.warnings["range"] = fault
+    if problem and problem.sizes[2:] not in ((), (len(projection or ()),)):
+        extras.warnings["size"] = (
+            f"{problem.place}: the header declares {counted(problem.sizes[2], 'variable')} to "
+            f"project on, but the file lists {len(projection or ()):,}"
+        )
+    return projection
+
+
+def _undeclared(problem: Problem | None, rest: Block, lenient: bool) -> str:
+    if problem is None:
+        fault = _missing_problem_line(rest)
+    else:
+        fault = f"{problem.place}: expected `p cnf VARIABLES CLAUSES`, but the numbers are missing"
+    if not lenient:
+        raise _strict_error(fault)
+    return f"{fault}; n is taken to be the largest variable"
+
+
+def _missing_problem_line(rest: Block) -> str:
     fault = f"{rest.place()}: expected `p cnf VARIABLES CLAUSES` before any clause"
     if ".wcnf" in Path(rest.name.lower()).suffixes:  # its weights would pass for literals
         raise FormatError(f"{fault}; weighted MaxSAT (WCNF) cannot be read here")
     first_line = rest.cut(0, rest.text.index(b"\n"))
     if has_words(without_comments(first_line)):
         raise FormatError(f"{fault}, got {quoted(first_line.text)}")
-    if not lenient:
-        raise _strict_error(fault)
-    return f"{fault}; n is taken to be the largest variable"
+    return fault
 
 
 def _strict_error(fault: str) -> FormatError:

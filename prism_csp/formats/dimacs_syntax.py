@@ -17,17 +17,27 @@ from prism_csp.model.errors import FormatError
 from prism_csp.model.limits import MAX_CLAUSES, MAX_VARIABLES
 
 _COMMENTS = re.compile(rb"(?:\s++|c[^\n]*+)*+")
-_PROBLEM = re.compile(rb"p\s+cnf\s+(\d{1,99})\s+(\d{1,99})(?:\s+c.*)?\s*")
-_TRAILER_OR_PROBLEM = re.compile(rb"^[ \t]*+(%|p[ \t])", re.MULTILINE)
+_PROBLEM = re.compile(rb"p\s+((?:w|p|wp|pw)?cnf)((?:\s+\d{1,99}){0,3})(?:\s+c.*)?\s*", re.I)
+_PROBLEM_LINE = re.compile(rb"^[ \t]*+[pP][ \t].*", re.MULTILINE)
+_TRAILER = re.compile(rb"^[ \t]*+%", re.MULTILINE)
 _WORD = re.compile(rb"\S+")
 
 
 class Problem(NamedTuple):
-    """What the `p cnf` line declares."""
+    """What the `p cnf` line declares. The 2020 counting competition has pcnf and wcnf too."""
 
     place: str
-    n_variables: int
-    n_clauses: int
+    kind: str
+    sizes: tuple[int, ...]
+    """None at all, or the variables, the clauses and perhaps the projected variables."""
+
+    @property
+    def n_variables(self) -> int:
+        return self.sizes[0]
+
+    @property
+    def n_clauses(self) -> int:
+        return self.sizes[1]
 
 
 def split_opening(name: str, blocks: Iterator[Block]) -> tuple[Block, Problem | None, Block]:
@@ -47,29 +57,46 @@ def split_opening(name: str, blocks: Iterator[Block]) -> tuple[Block, Problem | 
     raise FormatError(f"{name} {content}; expected a line `p cnf VARIABLES CLAUSES`")
 
 
-def clause_numbers(blocks: Iterator[Block]) -> Iterator[Numbers]:
+def clause_numbers(blocks: Iterator[Block], problem: Problem | None) -> Iterator[Numbers]:
     """Yield the literals and zeros of the body, up to its end or SATLIB's `%` trailer."""
-    stripped = map(without_comments, blocks)
+    stripped = map(without_comments, _without_repeats(blocks, problem))
     for block in stripped:
-        suspect = b"%" in block.text or b"p" in block.text
-        match = _TRAILER_OR_PROBLEM.search(block.text) if suspect else None
+        match = _TRAILER.search(block.text) if b"%" in block.text else None
         yield from parse_integers(block.cut(0, match.start()) if match else block)
-        if match and match[1] == b"%":
+        if match:
             _require_only_trailer(chain([block.cut(match.end())], stripped))
-        elif match:
-            raise FormatError(
-                f"{block.place(match.start())}: a file has one `p cnf` line, before all clauses"
-            )
+
+
+def _without_repeats(blocks: Iterable[Block], problem: Problem | None) -> Iterator[Block]:
+    """Drop copies of the problem line. Two files joined still show, by their number of clauses."""
+    for block in blocks:
+        if b"p" in block.text or b"P" in block.text:
+            for match in _PROBLEM_LINE.finditer(block.text):
+                again = _declared("", match[0].lstrip())
+                if problem is None or again is None or again[1:] != problem[1:]:
+                    raise FormatError(
+                        f"{block.place(match.start())}: a file has one `p cnf` line, before all "
+                        f"clauses, or else equal copies of it; got {quoted(match[0])}"
+                    )
+            block = block._replace(text=_PROBLEM_LINE.sub(b"", block.text))
+        yield block
+
+
+def _declared(place: str, line: bytes) -> Problem | None:
+    if (match := _PROBLEM.fullmatch(line)) is None:
+        return None
+    kind, sizes = match[1].decode().lower(), tuple(map(int, match[2].split()))
+    is_sound = len(sizes) in ((0, 2, 3) if "p" in kind else (0, 2))
+    return Problem(place, kind, sizes) if is_sound else None
 
 
 def _parse_problem(line: Block) -> Problem:
     place = line.place()
-    match = _PROBLEM.fullmatch(line.text)
-    if match is None:
+    if (problem := _declared(place, line.text)) is None:
         raise FormatError(f"{place}: expected `p cnf VARIABLES CLAUSES`, got {quoted(line.text)}")
-    problem = Problem(place, int(match[1]), int(match[2]))
-    require_within(place, problem.n_variables, MAX_VARIABLES, "variables")
-    require_within(place, problem.n_clauses, MAX_CLAUSES, "clauses")
+    if problem.sizes:
+        require_within(place, problem.n_variables, MAX_VARIABLES, "variables")
+        require_within(place, problem.n_clauses, MAX_CLAUSES, "clauses")
     return problem
 
 

@@ -9,7 +9,7 @@ from itertools import islice
 
 from prism_csp.formats.input_stream import Block
 from prism_csp.formats.integers import quoted, require_within
-from prism_csp.model.errors import FormatError, InputError, PrismWarning
+from prism_csp.model.errors import InputError, PrismWarning
 from prism_csp.model.limits import MAX_ARITY, require_at_most
 
 FORMAT_VERSION = 1
@@ -76,9 +76,11 @@ def parse_header(comments: Block) -> tuple[dict[str, str], int]:
     r = 0
     for key, value, offset in () if start is None else _fields(comments, start):
         if key == f"{_OWN_PREFIX}r":
-            if not re.fullmatch(r"[0-9]{1,9}", value) or int(value) > MAX_ARITY:
-                raise FormatError(f"{comments.place(offset)}: r must be from 0 to {MAX_ARITY}")
-            r = int(value)
+            if re.fullmatch(r"[0-9]{1,9}", value) and int(value) <= MAX_ARITY:
+                r = int(value)
+            else:
+                problem = f"r must be from 0 to {MAX_ARITY}, so the line is ignored"
+                warnings.warn(f"{comments.place(offset)}: {problem}", PrismWarning, stacklevel=3)
         elif not key.startswith(_OWN_PREFIX):
             metadata[_unescape(key)] = _unescape(value)
     return metadata, r

@@ -26,8 +26,24 @@ MAX_LINE_BYTES = 1 << 27
 """Room for the one line on which MiniSat writes ten million values."""
 
 _MAGIC_BYTES = 6
-_DECOMPRESSORS = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\0": lzma.open}
-_OTHER_ARCHIVES = {b"PK\x03\x04": "zip", b"\x28\xb5\x2f\xfd": "Zstandard", b"7z\xbc\xaf": "7z"}
+_DECOMPRESSORS = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ\0": lzma.open,
+    b"\x5d\0\0": lzma.open,  # the legacy format has no magic; these are its usual settings
+}
+_ARCHIVES = {
+    rb"PK\x03\x04": "zip",
+    rb"\x28\xb5\x2f\xfd": "Zstandard",
+    rb"7z\xbc\xaf": "7z",
+    rb"Rar!\x1a": "RAR",
+    rb"\x1f\x9d": "Unix compress (.Z)",
+    rb"(?s).{257}ustar[ \0]": "tar",
+}
+_END_MARK = b"\x1a"
+_AFTER_END_MARK = b"\x1a\0 \t\n"
+_MOST_PADDING = 1 << 12
+_NOT_TEXT = re.compile(rb"^(?![ \t]*+c)[^\0\n]*+\0", re.MULTILINE)
 _WIDE_ENCODINGS = {
     rb"\xff\xfe\0\0|\0\0\xfe\xff": "utf-32",
     rb"\xff\xfe|\xfe\xff": "utf-16",
@@ -58,19 +74,20 @@ def input_name(path: FilePath) -> str:
     return "standard input" if name == STANDARD_STREAM else name
 
 
-def read_blocks(path: FilePath) -> Generator[Block, None, None]:
+def read_blocks(path: FilePath, *, comments: bool = False) -> Generator[Block, None, None]:
     """Yield a file, or standard input for `-`, as blocks of whole lines that end in a line feed.
 
     The first bytes decide the compression and the encoding, whatever the suffix. UTF-16 and UTF-32
-    become UTF-8. Other bytes pass as they are, so a comment may be in any code page.
+    become UTF-8. Other bytes pass as they are, so a comment may be in any code page. A zero
+    byte is refused, except that with `comments` a line that starts with `c` may hold any.
     """
     name, line = input_name(path), 1
     try:
-        with _opened(as_path(path), name) as stream:
-            chunks = _decoded(iter(partial(stream.read, BLOCK_BYTES), b""))
-            for text in _whole_lines(_with_line_feeds(chunks)):
+        with _opened(as_path(path)) as stream:
+            chunks = _decoded(iter(partial(stream.read, BLOCK_BYTES), b""), name)
+            for text in _whole_lines(_without_end_mark(_with_line_feeds(chunks)), comments):
                 block = Block(name, line, text)
-                _require_text(block)
+                _require_text(block, comments)
                 yield block
                 line += int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
     except UnicodeError as error:
@@ -82,16 +99,13 @@ def read_blocks(path: FilePath) -> Generator[Block, None, None]:
 
 
 @contextmanager
-def _opened(path: str, name: str) -> Iterator[BinaryIO]:
+def _opened(path: str) -> Iterator[BinaryIO]:
     with ExitStack() as stack:
         if path == STANDARD_STREAM:
             source = _standard_input()
         else:
             source = stack.enter_context(Path(path).open("rb"))
         head = source.read(_MAGIC_BYTES)
-        for magic, kind in _OTHER_ARCHIVES.items():
-            if head.startswith(magic):
-                raise FormatError(f"{name} is a {kind} archive; unpack it, or use gz, bz2 or xz")
         stream: Any = io.BufferedReader(_Rewound(head, source))
         for magic, decompress in _DECOMPRESSORS.items():
             if head.startswith(magic):
@@ -122,8 +136,11 @@ class _Rewound(io.RawIOBase):
         return len(data)
 
 
-def _decoded(chunks: Iterator[bytes]) -> Iterator[bytes]:
+def _decoded(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
     first = next(chunks, b"")
+    for start, kind in _ARCHIVES.items():
+        if re.match(start, first):
+            raise FormatError(f"{name} is a {kind} archive; unpack it, or use gz, bz2 or xz")
     for start, encoding in _WIDE_ENCODINGS.items():
         if re.match(start, first):
             return map(str.encode, codecs.iterdecode(chain([first], chunks), encoding))
@@ -138,7 +155,19 @@ def _with_line_feeds(chunks: Iterable[bytes]) -> Iterator[bytes]:
         yield text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
 
 
-def _whole_lines(chunks: Iterable[bytes]) -> Iterator[bytes]:
+def _without_end_mark(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    """Drop the Ctrl-Z with which DOS programs close a file, and the padding after it."""
+    held = b""
+    for chunk in chunks:
+        text, held = held + chunk, b""
+        if _END_MARK in text:
+            mark = text.find(_END_MARK, len(text.rstrip(_AFTER_END_MARK)))
+            if mark >= 0 and len(text) - mark <= _MOST_PADDING:
+                text, held = text[:mark], text[mark:]
+        yield text
+
+
+def _whole_lines(chunks: Iterable[bytes], comments: bool) -> Iterator[bytes]:
     """Regroup at line ends, but stop waiting for the end of a line that will be refused."""
     pending = bytearray()
     for chunk in chunks:
@@ -147,14 +176,18 @@ def _whole_lines(chunks: Iterable[bytes]) -> Iterator[bytes]:
             yield b"".join([pending, lines, line_feed])
             pending.clear()
         pending += rest
-        if len(pending) > MAX_LINE_BYTES or b"\0" in rest:
+        is_binary = b"\0" in rest and (not comments or _NOT_TEXT.match(pending))
+        if len(pending) > MAX_LINE_BYTES or is_binary:
             break
     if pending:
         yield b"".join([pending, b"\n"])
 
 
-def _require_text(block: Block) -> None:
-    if (offset := block.text.find(b"\0")) >= 0:
+def _require_text(block: Block, comments: bool) -> None:
+    offset = block.text.find(b"\0")
+    if offset >= 0 and comments:
+        offset = match.start() if (match := _NOT_TEXT.search(block.text)) else -1
+    if offset >= 0:
         raise FormatError(f"{block.place(offset)}: found a zero byte, so this is not a text file")
     if block.text.index(b"\n") > MAX_LINE_BYTES:
         raise LimitError(f"{block.place()}: the line is past the limit of {MAX_LINE_BYTES:,} bytes")

@@ -33,7 +33,15 @@ class Numbers(NamedTuple):
 
     def place(self, index: int) -> str:
         """Name the file, and the line that holds `values[index]`."""
-        return self.block.place(_word(self.block, index).start())
+        return self.block.place(self._offset(index))
+
+    def starts_line(self, index: int) -> bool:
+        before = self.block.text[: self._offset(index)]
+        return not before.rpartition(b"\n")[2].strip()
+
+    def _offset(self, index: int) -> int:
+        words = islice(_WORD.finditer(self.block.text), index, None)
+        return next((word.start() for word in words), 0)  # a string of bits is one word
 
 
 class Tally:

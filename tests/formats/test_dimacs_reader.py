@@ -15,7 +15,7 @@ from pysat.formula import CNF
 from pysat.solvers import Solver
 
 import prism_csp as pc
-from prism_csp.formats import dimacs_reader, input_stream, integers, projection
+from prism_csp.formats import counting_lines, dimacs_reader, input_stream, integers
 
 PLAIN = "c café\np cnf 4 2\n1 -2 0\n3 0\n"
 
@@ -96,7 +96,9 @@ def test_damaged_archives_are_refused(saved, compress):
         ("p cnf 2 2 / 1 0 / -7 0", "line 3: found variable 7, .* 2 variables", (7, [[1], [-7]])),
         ("c / 1 -3 0", "line 2: expected `p cnf", (3, [[1, -3]])),
         ("p cnf 2 2 / 1 0 / 1 2 / c", "line 3: .* does not end with 0", (2, [[1], [1, 2]])),
-        ("p cnf 2 1 / c ind 3 0 / 1 0", "line 2: .* variable 3, .* 2 variables", (3, [[1]])),
+        ("p pcnf 2 1 / vp 3 0 / 1 0", "line 2: .* variable 3, .* 2 variables", (3, [[1]])),
+        ("p cnf / 1 2 0 / -1 3 0", "line 1: .*numbers are missing", (3, [[1, 2], [-1, 3]])),
+        ("p cnf 2 1 / 1 0 / p cnf 2 1 / 2 0", "line 1: .* the file has 2", (2, [[1], [2]])),
     ],
 )
 def test_lenient_turns_a_disagreement_into_a_warning(saved, text, message, expected):
@@ -128,7 +130,7 @@ def test_both_wrong_header_numbers_are_reported(saved):
         ("p cnf 2", "line 1: expected `p cnf"),
         ("p cnf -2 1 / 1 0", "line 1: expected `p cnf"),
         ("p cnf 2 1 1 2 0", "line 1: expected `p cnf"),
-        ("p cnf 2 1 / 1 0 / p cnf 2 1 / 2 0", "line 3: a file has one `p cnf` line"),
+        ("p cnf 2 1 / p cnf 3 1 / 2 0", "line 2: a file has one `p cnf` line"),
         ("p cnf 2 1 /  / 1 - 2 0", "line 3: .*got '-'"),
         ("p cnf 2 1 / 1-2 0", "line 2: .*got '1-2'"),
         ("p cnf 2 1 / 1 -0", "line 2: .*got '-0'"),
@@ -139,14 +141,13 @@ def test_both_wrong_header_numbers_are_reported(saved):
         ("p cnf 2 1 / 1 0 / % / 0 / 0", "line 5: found '0' after the `%`"),
         ("p cnf 2 1 / 1 0 / % 2 0", "line 3: found '2' after the `%`"),
         ("p cnf 3 5 / 1 2 0 / 1", "line 3: .*cut short"),
-        ("p cnf 2 1 / c ind -1 0 / 1 0", "line 2: a projection lists variables"),
-        ("p cnf 2 1 / c ind 1 two 0 / 1 0", "line 2: .*got 'two'"),
-        ("c prism-csp-format: 1 / c prism-csp-r: 99 / p cnf 2 0", "line 2: r must be"),
+        ("p pcnf 2 1 / vp -1 0 / 1 0", "line 2: a projection lists variables"),
+        ("p wcnf 2 1 / 2 1 2 0", "line 1: .*WCNF"),
+        ("p wcnf 2 1 9 / w 1 0.5 / 2 1 2 0", "line 1: .*WCNF"),
+        (f"p wcnf 2 1 / {10**12} 1 2 0", "line 1: .*WCNF"),
+        ("p cnf 2 1 / 1 \x1a 2 0", "line 2: expected a literal"),
         ("p wcnf 2 1 9 / 9 1 2 0", "line 1: .*WCNF"),
         ("c new style / h 1 2 0 / 3 -1 0", "line 2: .*WCNF"),
-        ("p cnf 2 1 / c p weight 1 0.3 0 / 1 2 0", "line 2: .*weighted model counting"),
-        ("p cnf 2 1 / w 1 0.3 / 1 2 0", "line 2: .*weighted model counting"),
-        ("c t wmc / p cnf 2 1 / 1 2 0", "line 1: .*weighted model counting"),
         ("p cnf 2 1 / a 1 0 / e 2 0 / 1 2 0", "line 2: .*QBF"),
         ("p cnf 2 1 / x1 -2 0", "line 2: .*XOR"),
         ("p cnf+ 2 1 / 1 2 <= 1", "line 1: .*cardinality"),
@@ -185,7 +186,6 @@ def test_bad_paths_are_explained(tmp_path):
         f"p cnf 1 1 / {2**64 + 1} 0",
         f"p cnf 1 1 / -{2**63} 0",
         f"p cnf 1 1 / -{'9' * 5000} 0",
-        f"p cnf 1 0 / c ind {10**12} 0",
     ],
     ids=lambda text: text[:40],
 )
@@ -228,7 +228,7 @@ def test_endless_input_is_stopped(monkeypatch, start, unit, lenient, message):
     monkeypatch.setattr(input_stream, "MAX_LINE_BYTES", 1000)
     monkeypatch.setattr(integers, "MAX_FILLER_BYTES", 500_000)
     monkeypatch.setattr(integers, "MAX_FILLER_LINES", 10_000)
-    monkeypatch.setattr(projection, "MAX_PROJECTION_LINES", 100)
+    monkeypatch.setattr(counting_lines, "MAX_PROJECTION_LINES", 100)
     monkeypatch.setattr(dimacs_reader, "MAX_LITERALS", 1000)
     monkeypatch.setattr(dimacs_reader, "MAX_CLAUSES", 100_000)
     monkeypatch.setattr(dimacs_reader, "_SURPLUS_WORTH_COUNTING", 1000)

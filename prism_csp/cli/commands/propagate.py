@@ -62,7 +62,7 @@ def command(
     constraints = pc.read_dimacs(instance, lenient=lenient)
     if explain is not None and explain > constraints.n:
         raise InputError(f"--explain takes a variable from 1 to {constraints.n:,}, got {explain}")
-    truth = None if planted is None else pc.read_assignment(planted, constraints.n)
+    truth = None if planted is None else pc.read_assignment(planted, constraints=constraints)
     given: Given = () if verified is None else pc.read_samples(verified, constraints.n)
     seed = as_seed(seed) if verified is None and truth is not None else None
     if seed is not None and truth is not None:
