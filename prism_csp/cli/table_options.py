@@ -16,8 +16,34 @@ ReviewsFile = Annotated[
     ),
 ]
 Worker = Annotated[str | None, typer.Option(metavar="HEADER", help="The column of worker ids.")]
-Task = Annotated[str | None, typer.Option(metavar="HEADER", help="The column of task ids.")]
-Label = Annotated[str | None, typer.Option(metavar="HEADER", help="The column of labels.")]
+Task = Annotated[
+    list[str] | None,
+    typer.Option(metavar="HEADER", help="The column of task ids; repeat it with each --label."),
+]
+Label = Annotated[
+    list[str] | None,
+    typer.Option(metavar="HEADER", help="The column of labels; repeat it for each of a row's."),
+]
+Abstain = Annotated[
+    list[str] | None, typer.Option(metavar="VALUE", help="This means no answer; repeatable.")
+]
+Positive = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="VALUE",
+        help="Set this value against the rest, or against blanks if there is no other; repeatable.",
+    ),
+]
+Ignore = Annotated[
+    list[str] | None,
+    typer.Option(metavar="HEADER", help="Leave out this column; * is any text; repeatable."),
+]
+NoHeader = Annotated[
+    bool,
+    typer.Option(
+        "--no-header", help="The first row holds answers: worker, task, label by position."
+    ),
+]
 Rows = Annotated[
     str | None, typer.Option(metavar="workers|tasks", help="Read a matrix whose rows are these.")
 ]

@@ -48,6 +48,10 @@ def is_standard_output(path: FilePath | None) -> bool:
     return path is not None and output_descriptor(as_path(path)) == 1
 
 
+def is_same_file(first: FilePath, second: FilePath) -> bool:
+    return _identity(as_path(first), 0) == _identity(as_path(second), 0)
+
+
 def require_distinct(
     *, inputs: Iterable[FilePath | None] = (), outputs: Iterable[FilePath | None] = ()
 ) -> None:

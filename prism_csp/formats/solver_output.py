@@ -132,7 +132,7 @@ def _runs(blocks: Iterable[Block], tally: Tally) -> Iterator[tuple[str, Block]]:
 
 
 def _unmarked(run: Block) -> Block:
-    """Drop comments, each line's `v`, and the `x` that pseudo-Boolean solvers put before a variable."""
+    """Drop comments, each line's `v`, and the `x` of a pseudo-Boolean solver's `-x3`."""
     return run._replace(text=_V.sub(b"", without_comments(run).text))
 
 
@@ -151,7 +151,7 @@ def _are_bits(run: Block, has_cost: bool) -> bool:
 
 
 def _bit_strings(run: Block, n_before: int, room: int | None) -> Iterator[Numbers]:
-    """MaxSAT solvers have written one digit a variable since 2020. A line may continue the last."""
+    """Newer MaxSAT solvers write one digit a variable. A line may continue the last."""
     for number, line in enumerate(run.text.splitlines(keepends=True), run.first_line):
         block, digits = Block(run.name, number, line), line.strip()
         if not _BITS.match(line):

@@ -9,6 +9,7 @@ import pandas as pd
 
 from prism_csp.formats.tables.frames import as_reviews, as_verified
 from prism_csp.formats.tables.labels import encode_labels
+from prism_csp.formats.tables.options import Layout, OneOrMore, collected_cautions
 from prism_csp.model.checks import as_integer
 from prism_csp.model.display import html_table
 from prism_csp.model.errors import PrismWarning
@@ -89,6 +90,13 @@ def aggregate(
     method: str = "auto",
     r: int | None = None,
     holdout: int = 0,
+    worker: str | None = None,
+    task: OneOrMore = None,
+    label: OneOrMore = None,
+    rows: str | None = None,
+    abstain: OneOrMore = None,
+    positive: OneOrMore = None,
+    ignore: OneOrMore = None,
     rng: RngLike = None,
 ) -> Aggregation:
     """Label every task as the source of the verified labels would.
@@ -110,6 +118,8 @@ def aggregate(
         By default the error is cross-validated, so every verified label also serves the fit, and
         the interval is approximate. If positive, this many are kept out of the fit altogether,
         and the interval is exact.
+    worker, task, label, rows, abstain, positive, ignore
+        How to read `reviews`, as in `read_reviews`. For a matrix, `rows` is "workers" or "tasks".
     rng
         A seed, a NumPy Generator or None.
 
@@ -131,7 +141,8 @@ def aggregate(
     (0, True)
     """
     r, seed = catalogue.check_method(method, r), as_seed(rng)
-    answers, known, values, cautions = _encoded(as_reviews(reviews), as_verified(verified))
+    layout = Layout.of(worker, task, label, rows, abstain, positive, ignore)
+    answers, known, values, cautions = _encoded(reviews, verified, layout)
     answers, left_out = without_own_answers(answers, known)
     cautions += [*left_out, *explain.sample_cautions(answers, known)]
     n_verified = len(known.tasks)
@@ -171,10 +182,12 @@ def aggregate(
 
 
 def _encoded(
-    reviews: pd.DataFrame, verified: pd.DataFrame
+    reviews: object, verified: object, layout: Layout
 ) -> tuple[Answers, Verified, list[object], list[str]]:
-    answer_signs, true_signs, values = encode_labels(reviews, verified)
-    answers = Answers.from_frame(reviews, answer_signs)
-    known = Verified.from_frame(verified, true_signs, answers)
+    with collected_cautions() as cautions:
+        table, truths = as_reviews(reviews, layout), as_verified(verified, layout)
+        answer_signs, true_signs, values = encode_labels(table, truths)
+        answers = Answers.from_frame(table, answer_signs)
+        known = Verified.from_frame(truths, true_signs, answers, table.attrs)
     n_blank = int((true_signs == 0).sum())
-    return answers, known, values, list(explain.table_cautions(answers, known, n_blank))
+    return answers, known, values, [*cautions, *explain.table_cautions(answers, known, n_blank)]

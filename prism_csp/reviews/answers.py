@@ -1,19 +1,25 @@
 """A table of answers as a sparse matrix of signs, and the verified labels beside it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from prism_csp.formats.tables.columns import row_error, row_name, shown
+from prism_csp.formats.tables.columns import listed, row_error, row_name, shown
 from prism_csp.formats.tables.frames import as_reviews
 from prism_csp.formats.tables.labels import Signs, encode_labels
+from prism_csp.formats.tables.options import Layout, caution, option
+from prism_csp.formats.tables.table import as_categories
 from prism_csp.model.arrays import Bools, Floats, Indices
 from prism_csp.model.errors import InputError
 from prism_csp.reviews.ids import id_texts, number_ids
+
+Reading: TypeAlias = Mapping[str, Any]
+"""The `attrs` of a frame of answers, which say how it was read."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +42,7 @@ class Answers:
             if (nameless := answered & (numbers < 0)).any():
                 raise row_error(frame, int(nameless.argmax()), f"the answer has no {role} id")
         # A row with a task but no worker or label is a footnote, not a task.
-        listed = np.bincount(tasks[(tasks >= 0) & (workers >= 0)], minlength=len(task_ids)) > 0
+        is_task = np.bincount(tasks[(tasks >= 0) & (workers >= 0)], minlength=len(task_ids)) > 0
         matrix = sparse.csr_array(
             (signs[answered].astype(np.float32), (tasks[answered], workers[answered])),
             shape=(len(task_ids), len(worker_ids)),
@@ -47,14 +53,14 @@ class Answers:
         if not matrix.nnz:
             raise InputError(f"in {frame.attrs['source']}, every answer is cancelled by a repeat")
         active = np.bincount(matrix.indices, minlength=len(worker_ids)) > 0
-        if not (listed.all() and active.all()):
-            matrix = matrix[np.flatnonzero(listed)][:, np.flatnonzero(active)]
-        return cls(matrix, task_ids[listed].rename("task"), worker_ids[active], n_repeats)
+        if not (is_task.all() and active.all()):
+            matrix = matrix[np.flatnonzero(is_task)][:, np.flatnonzero(active)]
+        return cls(matrix, task_ids[is_task].rename("task"), worker_ids[active], n_repeats)
 
     @classmethod
-    def from_reviews(cls, reviews: object) -> "Answers":
+    def from_reviews(cls, reviews: object, layout: Layout | None = None) -> "Answers":
         """Encode a user's table when there are no verified labels to match with it."""
-        frame = as_reviews(reviews)
+        frame = as_reviews(reviews, layout)
         return cls.from_frame(frame, encode_labels(frame)[0])
 
     @property
@@ -101,15 +107,18 @@ class Verified(NamedTuple):
     signs: Floats
 
     @classmethod
-    def from_frame(cls, frame: pd.DataFrame, signs: Signs, answers: Answers) -> "Verified":
-        """Rows without a label are skipped, and rows that agree count once."""
+    def from_frame(
+        cls, frame: pd.DataFrame, signs: Signs, answers: Answers, reading: Reading | None = None
+    ) -> "Verified":
+        """Rows without a label or without answers are skipped, and rows that agree count once."""
         rows = np.flatnonzero(signs)
         if not len(rows):
             raise InputError(
                 f"there are no labels in {frame.attrs['source']}; "
                 "choose tasks to verify with `prism-csp pick` or pick_tasks, and label them"
             )
-        tasks = _numbered(frame, rows, answers.tasks)
+        tasks = _numbered(frame, rows, answers, reading or {})
+        rows, tasks = rows[tasks >= 0], tasks[tasks >= 0]
         distinct, first, group = np.unique(tasks, return_index=True, return_inverse=True)
         first_rows = rows[first]
         if (conflict := signs[rows] != signs[first_rows][group]).any():
@@ -126,21 +135,46 @@ class Verified(NamedTuple):
         return Verified(self.tasks[chosen], self.signs[chosen])
 
 
-def _numbered(frame: pd.DataFrame, rows: Indices, tasks: pd.Index) -> Indices:
-    ids = pd.Index(np.asarray(frame["task"])[rows], tupleize_cols=False)
-    if ids.hasnans:
-        raise row_error(frame, rows[ids.isna().argmax()], "the label has no task id")
-    known, wanted = id_texts(tasks), id_texts(ids)
+def _numbered(frame: pd.DataFrame, rows: Indices, answers: Answers, reading: Reading) -> Indices:
+    """Return each row's task, or -1 for one of a few that nobody answered."""
+    column = as_categories(frame["task"].array)[rows].remove_unused_categories()
+    if (nameless := column.codes < 0).any():
+        raise row_error(frame, rows[nameless.argmax()], "the label has no task id")
+    ids = column.categories
+    known, wanted = id_texts(answers.tasks), id_texts(ids)
     numbers: Indices = known.get_indexer(wanted)
-    if (unknown := numbers < 0).any():
-        first = int(unknown.argmax())
-        problem = f"the verified task {shown(ids[first])} is not in the table of answers"
-        if unknown.sum() > 1:
-            problem += f", nor are {unknown.sum() - 1:,} more"
-        alike = known[_loosely(known) == _loosely(wanted)[first]]
-        hint = f"; did you mean {alike[0]!r}?" if len(alike) else ""
-        raise row_error(frame, rows[first], problem + hint)
-    return numbers
+    if (absent := numbers < 0).any():
+        mangled = absent & _loosely(wanted).isin(_loosely(known))
+        first = int((mangled if mangled.any() else absent)[column.codes].argmax())
+        problem = f"the verified task {shown(column[first])} is not in the table of answers"
+        if absent.sum() > 1:
+            problem += f", nor are {absent.sum() - 1:,} more of {len(ids):,}"
+        if mangled.any():
+            alike = known[_loosely(known) == _loosely(wanted)[column.codes[first]]]
+            raise row_error(frame, rows[first], f"{problem}; did you mean {shown(alike[0])}?")
+        # Tasks that are called by position have no gaps, so one absent id shows a shift.
+        if 2 * absent.sum() > len(ids) or reading.get("by_position"):
+            raise row_error(frame, rows[first], problem + _hint(wanted, answers, reading))
+        caution(
+            f"{frame.attrs['source']}: verified tasks that are not in the table of answers were "
+            f"left out: {listed(ids[absent])}"
+        )
+    return np.asarray(numbers[column.codes])
+
+
+def _hint(wanted: pd.Index, answers: Answers, reading: Reading) -> str:
+    hint = f"; its tasks are {listed(answers.tasks[:3])} and so on"
+    if header := reading.get("headers", {}).get("task"):
+        hint += f", from the column {header!r}"
+    if not 2 * wanted.isin(id_texts(answers.workers)).sum() > len(wanted):
+        return hint + (f"; {option('task')} names another" if header else "")
+    if "rows" in reading:
+        swap = option("rows", "tasks" if reading["rows"] == "workers" else "workers")
+    elif header:
+        swap = f"{option('worker', header)} and {option('task', reading['headers']['worker'])}"
+    else:
+        return hint
+    return f"{hint}; the verified ids are those of its workers, so pass {swap}"
 
 
 def _loosely(texts: pd.Index) -> pd.Index:

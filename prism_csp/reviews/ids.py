@@ -10,10 +10,16 @@ from prism_csp.model.errors import InputError
 
 
 def id_texts(ids: pd.Index) -> pd.Index:
-    """Return ids as a file would hold them, so that 7, 7.0 and "7" are one id but "007" is not."""
+    """Return ids as a file would hold them, so that 7, 7.0 and "7" are one id but "007" is not.
+
+    Texts that differ only in Unicode form, as file names do between systems, are one id too.
+    """
     if ids.dtype.kind in "fO" and ids.inferred_type != "string":
-        return pd.Index([_text(value) for value in ids], dtype="string")
-    return ids.astype("string")
+        ids = pd.Index([_text(value) for value in ids], dtype="string")
+    texts = ids.astype("string")
+    if compute.all(compute.string_is_ascii(pa.array(pd.Series(texts), pa.large_string()))).as_py():
+        return texts
+    return texts.str.normalize("NFC")
 
 
 def number_ids(frame: pd.DataFrame, role: str) -> tuple[NDArray[np.int32], pd.Index]:
@@ -36,7 +42,7 @@ def number_ids(frame: pd.DataFrame, role: str) -> tuple[NDArray[np.int32], pd.In
 
 
 def look_alikes(ids: pd.Index) -> list[str]:
-    """Return two ids that differ only in case, spacing, Unicode form or a final stop, if any do."""
+    """Return two ids that differ only in case, spacing, width or a final stop, if any do."""
     if ids.inferred_type != "string":
         return []
     texts = compute.utf8_normalize(pa.array(pd.Series(ids), pa.large_string()), "NFKC")

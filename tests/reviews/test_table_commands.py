@@ -47,11 +47,11 @@ def test_standard_output_holds_only_the_table(cli, truth):
 
 
 def test_columns_named_by_option(cli, truth):
-    for name, header in (("reviews.csv", "who,film,seen"), ("gold.csv", "film,truth")):
+    for name, header in (("reviews.csv", "who,film,seen"), ("gold.csv", "film,real")):
         Path(name).write_text(header + "\n" + Path(name).read_text().partition("\n")[2])
     command = "aggregate reviews.csv --verified gold.csv --worker who --task film --label seen"
     assert "--verified-label" in cli(*command.split()).err
-    done = cli(*command.split(), "--verified-label", "truth", "--method", "signed")
+    done = cli(*command.split(), "--verified-label", "real", "--method", "signed")
     assert done.status == 0
     assert "asked for by name" in done.out
 
@@ -59,7 +59,11 @@ def test_columns_named_by_option(cli, truth):
 @pytest.mark.parametrize(
     ("extra_row", "out", "message"),
     [
-        ("zzz,Yes\n", "old.csv", "gold.csv, row 42: the verified task 'zzz' is not in the table"),
+        (
+            "77,Yes\n",
+            "old.csv",
+            "row 42: the verified task '77' is not in the table of answers; did",
+        ),
         ("100,Yes\n100,no\n", "old.csv", "row 43: the task '100' is verified as 'no', which conf"),
         ("", "gold.csv", "is also the input"),
         ("", "absent/labels.csv", "there is no folder"),

@@ -1,6 +1,7 @@
 import csv
 import gzip
 import io
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -44,6 +45,14 @@ def workbook(**sheets):
     return saved.getvalue()
 
 
+def zipped(*names):
+    saved = io.BytesIO()
+    with zipfile.ZipFile(saved, "w") as archive:
+        for name in names:
+            archive.writestr(name, "")
+    return saved.getvalue()
+
+
 def labelled(yes, no):
     return CLEAN.replace("yes", yes).replace("no", no)
 
@@ -51,7 +60,7 @@ def labelled(yes, no):
 FORMS = {
     "plain": CLEAN,
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")},
-    **{f"delimiter {mark!r}": CLEAN.replace(",", mark) for mark in (";", "\t", "|", " , ")},
+    **{f"delimiter {mark!r}": CLEAN.replace(",", mark) for mark in (";", "\t", "|", " , ", "  ")},
     "declared delimiter": "sep=:\n" + CLEAN.replace(",", ":"),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "gzip": gzip.compress(CLEAN.encode("utf-16")),
@@ -63,6 +72,8 @@ FORMS = {
         f"labels {yes}": labelled(yes, no)
         for yes, no in [("1", "0"), ("+1", "-1"), ("TRUE", "false"), ("1E+00", "-0.0")]
     },
+    "usual headers": CLEAN.replace("worker,task,label", "Annotator ID,question,answer"),
+    "Ctrl-Z": CLEAN + "\x1a",
     "mixed case": CLEAN.replace("yes", "YES", 1),
     "matrix": "Poll\nworker,007,NA,café\nann,1,0,\nJosé,NA,1,0\n",
     "matrix, empty corner": ",007,NA,café\nann,1,0\nJosé,,1,0\n",
@@ -124,13 +135,26 @@ def test_workbook_numbers_read_as_they_are_shown(path):
         (CLEAN + "bo,,yes\n", "row 6: the answer has no task id"),
         (CLEAN + "Doe, J,t,yes\n", "row 6: there are more cells"),
         (CLEAN + '"bo,t,yes\ncy,t,no\n', "line 6: .* unmatched quotation mark"),
-        (CLEAN.replace("task", "item"), "no column is headed 'task'"),
+        ("who,what,label\na,t,1\n", "no column is headed 'worker' or 'task'.* worker= and task="),
+        ("rater,item,grade\na,t,1\na,u,0\n", "no column is headed 'label'"),
+        ("worker,task,vote,rating\na,t,1,0\n", "could be in any of 'vote', 'rating'"),
+        (
+            "who,what,grade\na,t,1\na,u,0\nb,v,0\n",
+            "read as a matrix.* worker= and task= and label=",
+        ),
+        ("worker,a,b,a\nann,1,0,1\n", "columns 2 and 4 are both headed 'a'"),
+        ("who,a,b\nann,1,0\nbo,1,1\nann,0,0\n", "'ann' is repeated, in rows 2 and 4.*ignore='who'"),
+        ("1,0,1\n0,0,1\n1,1,0\n1,0,0\n", "no header; read it with header=False"),
+        ('[\n {"worker": "a", "task": "t", "label": 1}]', "is JSON"),
+        ('{"worker": "a", "task": "t", "label": 1}\n', "is JSON"),
+        (zipped("mimetype", "content.xml"), r"OpenDocument spreadsheet \(ods\)"),
+        (zipped("export.csv"), "is a zip archive"),
         ("worker,task,label,Label\na,t,1,0\n", "2 columns are headed 'label'"),
-        (CLEAN.partition("\n")[2] + "bo,t,no\n", "read as a matrix"),
+        (CLEAN.partition("\n")[2] + "bo,t,no\n", "no header; header=False"),
         ("worker,a,\nann,1,0\n", "column 3 has cells but no header"),
         (CLEAN.encode() + b"\xff,t,no\n", "line 6: a byte is not UTF-8"),
         (b"worker,task,label\n\x81,t,1\n", "line 2: the text is neither"),
-        ("worker task label\na t 1\n", "only one column"),
+        ("worker\na\n", "only one column"),
         ("", "is empty"),
         (workbook(data=[*ROWS, ["bo", "t", "=1+0"]]), "cell C6: the formula has no saved value"),
         (FORMS["xlsx"][:500], "not a readable workbook"),
@@ -138,7 +162,7 @@ def test_workbook_numbers_read_as_they_are_shown(path):
         (FORMS["gzip"][:40], "damaged"),
         (b"\xd0\xcf\x11\xe0", "save it as plain xlsx"),
     ],
-    ids=range(17),
+    ids=range(27),
 )
 def test_bad_files_name_the_cause_and_the_row(path, content, message):
     path.write_bytes(content.encode() if isinstance(content, str) else content)

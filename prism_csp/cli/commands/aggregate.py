@@ -1,5 +1,6 @@
 """`prism-csp aggregate`: a cohort's label for every task."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -9,9 +10,15 @@ from prism_csp.cli.options import Json, Seed
 from prism_csp.cli.report import report, table
 
 if TYPE_CHECKING:
+    import pandas as pd
+
+    from prism_csp.formats.tables.options import Layout
     from prism_csp.reviews.aggregation import Aggregation
 
-_METHODS = "auto, majority, signed, exponential, prism, dawid-skene, cohorts, factors or constant."
+_METHODS = (
+    "auto, majority, signed, exponential, prism, dawid-skene, ebcc, whole-reviews, cohorts, "
+    "factors or constant."
+)
 _HOLDOUT = "Keep this many verified tasks out of the fit, for an exact error interval."
 _DIGITS = 4
 
@@ -32,6 +39,10 @@ def command(
     task: tables.Task = None,
     label: tables.Label = None,
     rows: tables.Rows = None,
+    abstain: tables.Abstain = None,
+    positive: tables.Positive = None,
+    ignore: tables.Ignore = None,
+    no_header: tables.NoHeader = False,
     sheet: tables.Sheet = None,
     verified_task: Annotated[
         str | None, typer.Option(metavar="HEADER", help="As --task, for the verified file alone.")
@@ -48,8 +59,9 @@ def command(
 ) -> None:
     """Label every task from anonymous answers and a few verified labels."""
     from prism_csp.formats.files import is_standard_output, require_distinct, require_writable
-    from prism_csp.formats.tables.columns import VERIFIED_ROLES, usual_names
-    from prism_csp.formats.tables.reader import read_columns, read_reviews
+    from prism_csp.formats.paths import is_same_file
+    from prism_csp.formats.tables.options import Layout, caution, collected_cautions
+    from prism_csp.formats.tables.reader import read_answers
     from prism_csp.formats.tables.writer import write_table
     from prism_csp.reviews.aggregation import aggregate
     from prism_csp.reviews.estimators.catalogue import check_method
@@ -58,19 +70,50 @@ def command(
     tables.require_one_use_of_stdout(out, as_json)
     require_distinct(inputs=[reviews, verified], outputs=[out])
     require_writable(out)
-    names = dict(usual_names(VERIFIED_ROLES, task=verified_task, label=verified_label))
-    for role, shared, own in (("task", task, verified_task), ("label", label, verified_label)):
-        if shared and not own:  # `pick` writes the usual headers, so those stay acceptable
-            names[role] = [shared, *names[role]]
-    truths = read_columns(verified, names, verified_sheet, encoding, option_prefix="--verified-")
-    answers = read_reviews(
-        reviews, worker=worker, task=task, label=label, rows=rows, sheet=sheet, encoding=encoding
-    )
+    layout = Layout.of(worker, task, label, rows, abstain, positive, ignore, not no_header)
+    own = Layout.of(task=verified_task, label=verified_label)
+    is_shared = is_same_file(reviews, verified) and sheet == verified_sheet
+    with collected_cautions() as cautions:
+        truths = _read_truths(verified, layout, own, verified_sheet, encoding, is_shared)
+        if is_shared:
+            header = truths.attrs["headers"]["label"]
+            caution(f"the column {header!r} holds the verified labels, so it does not vote")
+            layout = replace(layout, ignore=(*layout.ignore, header))
+            truths = truths.dropna(subset="label")
+        answers = read_answers(reviews, layout, sheet, encoding)
+    for text in cautions:
+        caution(text)
     result = aggregate(answers, truths, method=method, r=r, holdout=holdout, rng=seed)
+    result = replace(result, warnings=(*cautions, *result.warnings))
     if out is not None:
         write_table(result.to_frame().round({"confidence": _DIGITS}), out)
     if not is_standard_output(out):
         report(_fields(result, out), _text(result, out), as_json=as_json)
+
+
+def _read_truths(
+    path: str,
+    shared: "Layout",
+    own: "Layout",
+    sheet: str | None,
+    encoding: str | None,
+    is_shared: bool,
+) -> "pd.DataFrame":
+    from prism_csp.formats.input_stream import input_name
+    from prism_csp.formats.tables.columns import TRUTH_NAMES, with_given
+    from prism_csp.formats.tables.frames import verified_names
+    from prism_csp.formats.tables.options import option
+    from prism_csp.formats.tables.reader import columns_of, load
+
+    names = dict(verified_names(shared))
+    if is_shared:  # its column called label holds answers
+        names["label"] = TRUTH_NAMES["label"]
+    return columns_of(
+        load(path, sheet, encoding),
+        with_given(names, task=own.task, label=own.label),
+        input_name(path),
+        lambda role: option(f"verified-{role}"),
+    )
 
 
 def _fields(result: "Aggregation", out: str | None) -> dict[str, object]:

@@ -20,6 +20,10 @@ def command(
     task: tables.Task = None,
     label: tables.Label = None,
     rows: tables.Rows = None,
+    abstain: tables.Abstain = None,
+    positive: tables.Positive = None,
+    ignore: tables.Ignore = None,
+    no_header: tables.NoHeader = False,
     sheet: tables.Sheet = None,
     encoding: tables.Encoding = None,
     seed: Seed = None,
@@ -33,7 +37,8 @@ def command(
 
     from prism_csp.formats.files import is_standard_output, require_writable
     from prism_csp.formats.paths import STANDARD_STREAM, as_path
-    from prism_csp.formats.tables.reader import read_reviews
+    from prism_csp.formats.tables.options import Layout
+    from prism_csp.formats.tables.reader import read_answers
     from prism_csp.formats.tables.writer import write_table
     from prism_csp.model.errors import InputError
     from prism_csp.model.seeds import as_seed
@@ -46,9 +51,8 @@ def command(
         raise InputError(f"{out} exists, and may hold labels filled in by hand; choose a new name")
     require_writable(out)
     seed = as_seed(seed)
-    answers = read_reviews(
-        reviews, worker=worker, task=task, label=label, rows=rows, sheet=sheet, encoding=encoding
-    )
+    layout = Layout.of(worker, task, label, rows, abstain, positive, ignore, not no_header)
+    answers = read_answers(reviews, layout, sheet, encoding)
     tasks = pick_tasks(answers, count, rng=seed)
     if out is not None:
         write_table(pd.DataFrame({"task": tasks, "label": ""}), out)

@@ -1,49 +1,115 @@
-"""Finding the worker, task and label columns by their headers, and naming rows in messages."""
+"""Finding columns by their headers, and naming rows and cells in messages."""
 
 import re
-import reprlib
-from collections.abc import Hashable, Mapping, Sequence
+import unicodedata
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import TypeAlias
 
 import pandas as pd
 
 from prism_csp.model.errors import FormatError, InputError
 
-REVIEW_ROLES = ("worker", "task", "label")
-VERIFIED_ROLES = ("task", "label")
+Names: TypeAlias = Mapping[str, Sequence[Sequence[str]]]
+"""For each role, the headers that mean it, in tiers. The first tier with a match decides."""
+Found: TypeAlias = dict[str, list[int]]
 
-Names: TypeAlias = Mapping[str, Sequence[str]]
-"""For each role, the headers that mean it, best first."""
-
-
-def usual_names(roles: Sequence[str], **given: str | None) -> Names:
-    """A role's header is the one given, or else its own name, with or without "id"."""
-    return {role: [name] if (name := given.get(role)) else [role, f"{role} id"] for role in roles}
+_MOST_LISTED = 12
+_LONGEST_SHOWN = 80
+_SPACING = re.compile(r"[\s_.\-:!\ufeff]")
 
 
-def match_headers(headers: Sequence[Hashable], names: Names) -> dict[str, list[int]]:
-    """Return the columns that could play each role, ignoring case and spacing."""
-    plain = [_plain(header) for header in headers]
-    found = {}
-    for role, choices in names.items():
-        if wanted := next((name for name in map(_plain, choices) if name in plain), None):
-            found[role] = [place for place, header in enumerate(plain) if header == wanted]
+def _ids(words: str) -> list[list[str]]:
+    """A column of ids serves before one of the things' texts or names."""
+    return [[word + suffix for word in words.split()] for suffix in ("id", "", "name")]
+
+
+_TRUTHS = [
+    truth + what
+    for truth in ("gold", "golden", "truth", "groundtruth", "true", "correct", "verified", "expert")
+    for what in ("", "label", "answer", "value", "class")
+    if truth + what not in ("true", "correct", "verified")
+] + ["gt", "goldstandard", "ytrue"]
+_ANSWERS = "answer response vote rating judgment judgement annotation workerlabel workeranswer"
+
+OWN_NAMES: Names = {role: [[role], [f"{role}id"]] for role in ("worker", "task", "label")}
+USUAL_NAMES: Names = {
+    "worker": [
+        *OWN_NAMES["worker"],
+        ["assignmentworkerid", "amtworkerids", "wid"],
+        *_ids(
+            "annotator performer rater reviewer labeler labeller coder judge voter participant "
+            "respondent assessor contributor turker grader"
+        ),
+        *_ids("user"),
+    ],
+    "task": [
+        *OWN_NAMES["task"],
+        ["origid", "qid"],
+        *_ids("item question example instance object unit"),
+        *_ids("hit document doc image sample sentence statement tweet pair stimulus"),
+        ["commentid", "assignmenttaskid"],
+    ],
+    "label": [*OWN_NAMES["label"], _ANSWERS.split()],
+}
+_VAGUE_NAMES: Names = {
+    "worker": _ids("subject source"),
+    "task": [*_ids("subject"), ["id"]],
+    "label": [["class", "category", "choice", "decision", "value", "result", "output", "score"]],
+}
+REVIEW_NAMES: Names = {role: [*USUAL_NAMES[role], *_VAGUE_NAMES[role]] for role in USUAL_NAMES}
+TRUTH_NAMES: Names = {"label": [_TRUTHS]}
+VERIFIED_NAMES: Names = {
+    "task": REVIEW_NAMES["task"],
+    "label": [*OWN_NAMES["label"], _TRUTHS, *REVIEW_NAMES["label"]],
+}
+
+
+def plain(header: Hashable) -> str:
+    """What is left of a header without its case, spacing and Unicode form."""
+    return unicodedata.normalize("NFC", _SPACING.sub("", str(header))).casefold()
+
+
+def with_given(names: Names, **given: Sequence[str]) -> Names:
+    """A header that the user gave is the only one for its role."""
+    return {role: [given[role]] if given.get(role) else tiers for role, tiers in names.items()}
+
+
+def match_headers(keys: Sequence[str], names: Names) -> Found:
+    """Return the columns that could play each role, given their `plain` headers."""
+    found: Found = {}
+    present = set(keys) - {""}
+    for role, tiers in names.items():
+        for tier in tiers:
+            if wanted := present.intersection(map(plain, tier)):
+                found[role] = [place for place, key in enumerate(keys) if key in wanted]
+                break
     return found
 
 
 def locate_columns(
-    headers: Sequence[Hashable], names: Names, where: str, option_prefix: str = ""
+    headers: Sequence[Hashable],
+    found: Found,
+    names: Names,
+    where: str,
+    spell: Callable[[str], str] | None,
 ) -> dict[str, int]:
-    """Return the one column that plays each role."""
-    found = match_headers(headers, names)
-    for role, choices in names.items():
-        if role not in found:
-            raise InputError(
-                f"{where}: no column is headed {choices[0]!r}, among {listed(headers)}; "
-                f"rename the {role} column, or name it with the `{option_prefix}{role}` option"
-            )
-        if len(found[role]) > 1:
-            raise InputError(f"{where}: {len(found[role])} columns are headed {choices[0]!r}")
+    """Return the one column that plays each role. `spell` gives the option that would name it."""
+    problems = []
+    if missing := [role for role in names if role not in found]:
+        wanted = " or ".join(repr(names[role][0][0]) for role in missing)
+        problems.append(f"no column is headed {wanted}, among {listed(headers)}")
+    unclear = [role for role in found if len(found[role]) > 1]
+    for role in unclear:
+        rivals = [headers[place] for place in found[role]]
+        if len(set(map(plain, rivals))) == 1:
+            raise InputError(f"{where}: {len(rivals)} columns are headed {shown(rivals[0])}")
+        problems.append(f"the {role} could be in any of {listed(rivals)}")
+    if problems:
+        roles = missing + unclear
+        advice = f"head the column{'s' * (len(roles) > 1)} {' and '.join(roles)}"
+        if spell:
+            advice += f", or say which with {' and '.join(map(spell, roles))}"
+        raise InputError(f"{where}: {'; '.join(problems)}; {advice}")
     places = {role: found[role][0] for role in names}
     if len(set(places.values())) < len(places):
         raise InputError(f"{where}: {', '.join(names)} must be different columns")
@@ -52,7 +118,7 @@ def locate_columns(
 
 def row_name(frame: pd.DataFrame, position: int) -> str:
     """Frames from files are indexed by row number, so the index serves them and users' frames."""
-    return f"row {frame.index[position]}"
+    return f"row {str(frame.index[position])[:_LONGEST_SHOWN]}"
 
 
 def row_error(frame: pd.DataFrame, position: int, problem: str) -> InputError:
@@ -63,12 +129,11 @@ def row_error(frame: pd.DataFrame, position: int, problem: str) -> InputError:
 def shown(value: object) -> str:
     """Quote a cell's value briefly, and without NumPy's type name."""
     value = value.item() if hasattr(value, "item") else value
-    return repr(value if not isinstance(value, str) or len(value) < 80 else value[:77] + "...")
+    if isinstance(value, str | bytes) and len(value) >= _LONGEST_SHOWN:
+        return repr(value[: _LONGEST_SHOWN - 3]) + "..."
+    return repr(value)
 
 
-def listed(headers: Sequence[Hashable]) -> str:
-    return reprlib.repr([str(header) for header in headers])
-
-
-def _plain(header: Hashable) -> str:
-    return re.sub(r"[\s_.\-\ufeff]", "", str(header)).casefold()
+def listed(values: Sequence[Hashable]) -> str:
+    more = f" and {len(values) - _MOST_LISTED:,} more" * (len(values) > _MOST_LISTED)
+    return ", ".join(map(shown, values[:_MOST_LISTED])) + more

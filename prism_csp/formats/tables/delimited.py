@@ -2,36 +2,46 @@
 
 import csv
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import chain, islice
+from itertools import chain
+from typing import Any
 
-from prism_csp.formats.input_stream import Block, input_name, read_blocks
-from prism_csp.formats.paths import FilePath
-from prism_csp.model.errors import FormatError, InputError, PrismWarning
+from prism_csp.formats.input_stream import Block
+from prism_csp.formats.tables import grid
+from prism_csp.formats.tables.options import caution, option
+from prism_csp.model.errors import FormatError, InputError
 from prism_csp.model.limits import require_at_most
 
-MAX_TEXT_BYTES = 1 << 30
 _DELIMITERS = ",;\t|"
 _SAMPLE_LINES = 200
+_SAMPLE_CHARACTERS = 1 << 20
 _USUAL_CODE_PAGE = "cp1252"
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
+_NOT_A_TABLE = {
+    r"\s*(\{\s*[\"}]|\[\s*[\[{\"])": "JSON, which is not read here; flatten it to CSV with the "
+    "columns worker, task and label, or load it in Python with pandas.read_json",
+    r"(?i)\s*<(\?xml|!doctype|html)": "XML or a web page; export the table as CSV or xlsx",
+}
 
 
-def text_rows(path: FilePath, encoding: str | None) -> Iterator[list[str]]:
+def text_rows(
+    blocks: Iterable[Block], name: str, allowance: int, encoding: str | None
+) -> Iterator[list[str]]:
     """Yield each row's cells. `encoding` applies only to a file that is not Unicode."""
-    name = input_name(path)
-    lines = _lines(_decoded(_all_blocks(path), encoding))
-    sample = list(islice(lines, _SAMPLE_LINES))
+    texts = _decoded(_all_blocks(blocks, allowance), encoding)
+    for start, kind in _NOT_A_TABLE.items():
+        if re.match(start, "".join(text[:1000] for text in texts[:2])):
+            raise FormatError(f"{name} is {kind}")
+    lines = _lines(texts)
+    sample = _sample(lines)
     if sample and (declared := _DECLARED_DELIMITER.fullmatch(sample[0])):
         delimiter, sample[0] = declared[1], "\n"
     else:
-        delimiter = max(_DELIMITERS, key=lambda candidate: _fit(sample, candidate))
-    reader = csv.reader(
-        chain(sample, lines), delimiter=delimiter, skipinitialspace=delimiter != " ", strict=True
-    )
+        delimiter = _likeliest_delimiter(sample)
+    _require_room(texts, delimiter, name)
+    reader = _reader(chain(sample, lines), delimiter, strict=True)
     last_good_line = 0
     try:
         for row in reader:
@@ -43,12 +53,16 @@ def text_rows(path: FilePath, encoding: str | None) -> Iterator[list[str]]:
         ) from None
 
 
-def _all_blocks(path: FilePath) -> list[Block]:
+def _all_blocks(source: Iterable[Block], allowance: int) -> list[Block]:
     """Read to the end first: one byte anywhere can show that the file is not UTF-8."""
     blocks, size = [], 0
-    for block in read_blocks(path):
+    for block in source:
         size += len(block.text)
-        require_at_most(size, MAX_TEXT_BYTES, f"bytes of text in {block.name}", "use Parquet")
+        grid.require_decoded(size, allowance, block.name)
+        if len(block.text) > grid.MAX_COLUMNS:  # only its first line can be that long
+            end = block.text.index(b"\n")
+            width = max(block.text.count(mark, 0, end) for mark in f"{_DELIMITERS} ".encode())
+            require_at_most(width, grid.MAX_COLUMNS, f"columns in {block.place()}")
         blocks.append(block)
     return blocks
 
@@ -62,11 +76,9 @@ def _decoded(blocks: list[Block], code_page: str | None) -> list[str]:
         texts = [_in_code_page(block, code_page or _USUAL_CODE_PAGE) for block in blocks]
     if code_page is None:
         example = next(line for line in _lines(texts) if not line.isascii()).strip()[:60]
-        warnings.warn(
+        caution(
             f"{blocks[0].name} is not UTF-8, and was read as Windows-1252: {example!r}; "
-            "if that looks wrong, name its code page with `encoding`",
-            PrismWarning,
-            stacklevel=2,
+            f"if that looks wrong, name its code page with {option('encoding')}"
         )
     return texts
 
@@ -87,7 +99,7 @@ def _refuse_damaged_utf8(blocks: list[Block]) -> None:
     if n_valid >= n_stray:
         raise FormatError(
             f"{first_stray}: a byte is not UTF-8, though other text in the file is; "
-            "mend the line, or name the file's code page with `encoding`"
+            f"mend the line, or name the file's code page with {option('encoding')}"
         )
 
 
@@ -99,13 +111,44 @@ def _in_code_page(block: Block, code_page: str) -> str:
     except UnicodeError as error:
         raise FormatError(
             f"{block.place(getattr(error, 'start', 0))}: the text is neither UTF-8 nor "
-            f"{code_page}; name its code page with `encoding`"
+            f"{code_page}; name its code page with {option('encoding')}"
         ) from None
 
 
 def _lines(texts: Iterable[str]) -> Iterator[str]:
     # Not `splitlines`, which also breaks at characters that an id may hold.
     return (line + "\n" for text in texts for line in text.split("\n")[:-1])
+
+
+def _reader(lines: Iterable[str], delimiter: str, *, strict: bool) -> Any:
+    if delimiter == " ":  # any run of spaces is one delimiter
+        lines = (re.sub(" +", " ", line.strip()) + "\n" for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != " ", strict=strict)
+
+
+def _sample(lines: Iterator[str]) -> list[str]:
+    sample, size = [], 0
+    for line in lines:
+        sample.append(line)
+        size += len(line)
+        if len(sample) == _SAMPLE_LINES or (size > _SAMPLE_CHARACTERS and len(sample) > 1):
+            break
+    return sample
+
+
+def _likeliest_delimiter(sample: list[str]) -> str:
+    """Spaces serve only where nothing else does, and they split every line alike."""
+    best = max(_DELIMITERS, key=lambda candidate: _fit(sample, candidate))
+    n_lines = sum(not line.isspace() for line in sample)
+    if not _fit(sample, best)[0] and _fit(sample, " ")[0] == 2 * n_lines:
+        return " "
+    return best
+
+
+def _require_room(texts: list[str], delimiter: str, name: str) -> None:
+    """Count before parsing, which costs far more."""
+    n_cells = sum(text.count(delimiter) + text.count("\n") for text in texts)
+    require_at_most(n_cells, grid.MAX_CELLS, f"cells in {name}")
 
 
 def _fit(sample: list[str], delimiter: str) -> tuple[int, int]:
@@ -115,7 +158,7 @@ def _fit(sample: list[str], delimiter: str) -> tuple[int, int]:
     """
     widths: Counter[int] = Counter()
     with suppress(csv.Error):
-        for row in csv.reader(sample, delimiter=delimiter, skipinitialspace=True):
+        for row in _reader(sample, delimiter, strict=False):
             if len(row) > 1:
                 widths[len(row)] += 1
     most_alike = max(widths.values(), default=0)

@@ -1,66 +1,123 @@
 """A file's cells as text, before anything is known about what they mean."""
 
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import count
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as compute
-from numpy.typing import NDArray
+from scipy import sparse
 
 from prism_csp.formats.formulas import unescape
+from prism_csp.formats.paths import STANDARD_STREAM
 from prism_csp.model.limits import require_at_most
 
 MAX_CELLS = 200_000_000
-EMPTY = -1
-_ROWS_PER_BATCH = 1024
+MAX_COLUMNS = 2_000_000
+MAX_DECODED_BYTES = 1 << 30
+MAX_EXPANSION = 200
+"""Real tables shrink by a factor of 3 to 50. Past this one, a file is all but one repeated cell."""
+_ANY_FILE_MAY_HOLD = 1 << 25
+_CELLS_PER_BATCH = 1 << 18
 
-Codes = NDArray[np.int32]
+
+def decoded_allowance(path: str) -> int:
+    """How many bytes a file may unpack to. A pipe's size is not known."""
+    if path == STANDARD_STREAM or not Path(path).is_file():
+        return MAX_DECODED_BYTES
+    allowance = max(_ANY_FILE_MAY_HOLD, MAX_EXPANSION * Path(path).stat().st_size)
+    return min(allowance, MAX_DECODED_BYTES)
+
+
+def require_decoded(size: int, allowance: int, name: str) -> None:
+    advice = "split the table, or leave out its long columns"
+    if allowance < MAX_DECODED_BYTES:
+        advice = (
+            f"it unpacks to over {MAX_EXPANSION} times its size, so if it is sound, "
+            "save it as plain CSV"
+        )
+    require_at_most(size, allowance, f"decoded bytes in {name}", advice)
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Row i of the file is `texts[codes[i - 1]]`. Tables repeat a few texts very many times."""
+    """Only the filled cells are kept, and each distinct text once.
 
-    codes: Codes
+    Row i of `codes` is row `numbers[i]` of the file, and the code c stands for `texts[c - 1]`.
+    """
+
+    codes: sparse.csr_array
+    numbers: np.ndarray
     texts: pd.Index
 
     @classmethod
     def from_rows(cls, rows: Iterable[Sequence[str]], name: str) -> "Grid":
         """Pack rows of any lengths, with the white space around each cell removed."""
-        pieces, lengths = [], [np.empty(0, np.int32)]
-        n_rows = width = 0
-        rows = iter(rows)
-        while batch := list(islice(rows, _ROWS_PER_BATCH)):
-            lists = pa.array(batch, pa.list_(pa.large_string()))
-            pieces.append(lists.flatten())
-            lengths.append(lists.value_lengths().to_numpy())
-            n_rows, width = n_rows + len(batch), max(width, int(lengths[-1].max()))
-            require_at_most(n_rows * max(width, 1), MAX_CELLS, f"cells in {name}")
-        cells = compute.dictionary_encode(pa.chunked_array(pieces, pa.large_string()))
+        pieces = [pa.array([], pa.large_string())]
+        codes, columns, widths = ([np.empty(0, np.int32)] for _ in range(3))
+        n_cells = n_texts = n_bytes = 0
+        for cells, lengths in _batches(rows):
+            n_cells += max(len(cells), len(lengths))
+            require_at_most(n_cells, MAX_CELLS, f"cells in {name}")
+            # A workbook gives the same string object for each use, so its length costs nothing.
+            numbering: dict[str, int] = defaultdict(count().__next__)
+            local = np.fromiter(map(numbering.__getitem__, cells), np.int32, len(cells))
+            n_bytes += sum(map(len, numbering))
+            require_decoded(n_bytes, MAX_DECODED_BYTES, name)
+            texts = pa.array(list(numbering), pa.large_string())
+            texts = unescape(compute.utf8_trim_whitespace(texts))
+            filled = np.flatnonzero(compute.binary_length(texts).to_numpy()[local])
+            ends = np.cumsum(lengths)
+            row_of = np.searchsorted(ends, filled, side="right")
+            columns.append((filled - (ends - lengths)[row_of]).astype(np.int32))
+            widths.append(np.bincount(row_of, minlength=len(lengths)).astype(np.int32))
+            codes.append(local[filled] + n_texts)
+            pieces.append(texts)
+            n_texts += len(texts)
+        merged = pa.concat_arrays(pieces).dictionary_encode()
         del pieces
-        cells = cells.combine_chunks()
-        recode, texts = _cleaned(cells.dictionary)
-        codes = np.full((n_rows, width), EMPTY, np.int32)
-        present = np.arange(width) < np.concatenate(lengths)[:, None]
-        codes[present] = recode[cells.indices.to_numpy()]
-        return cls(codes, texts)
+        data = (merged.indices.to_numpy() + 1)[np.concatenate(codes)]
+        across, filled_in_row = np.concatenate(columns), np.concatenate(widths)
+        kept = np.flatnonzero(filled_in_row)
+        starts = np.append(0, np.cumsum(filled_in_row[kept])).astype(np.int32)
+        shape = len(kept), int(across.max(initial=0)) + 1
+        matrix = sparse.csr_array((data, across, starts), shape=shape)
+        return cls(matrix, kept + 1, pd.Index(merged.dictionary.to_pandas()))
+
+    @property
+    def widths(self) -> np.ndarray:
+        """How many cells of each row are filled."""
+        return np.asarray(np.diff(self.codes.indptr))
 
     def row(self, index: int) -> list[str]:
-        return ["" if code == EMPTY else self.texts[code] for code in self.codes[index]]
+        used, places = np.unique(self.codes[[index]].toarray()[0], return_inverse=True)
+        texts = [""] * int(used[0] == 0) + self.texts[used[used > 0] - 1].tolist()
+        return [texts[place] for place in places.tolist()]
 
-    def cells(self, codes: Codes) -> pd.Categorical:
-        """Return the texts of some codes, with empty cells as missing values."""
-        used = np.zeros(len(self.texts) + 1, bool)  # the spare last place is for EMPTY
+    def below(self, n_rows: int) -> "Grid":
+        return Grid(self.codes[n_rows:], self.numbers[n_rows:], self.texts)
+
+    def cells(self, codes: np.ndarray) -> pd.Categorical:
+        """Return the texts of some codes, with 0 as a missing value."""
+        used = np.zeros(len(self.texts) + 1, bool)
         used[codes] = True
+        used[0] = False
         renumbered = np.cumsum(used, dtype=np.int32) - 1
-        renumbered[EMPTY] = EMPTY
-        return pd.Categorical.from_codes(renumbered[codes], self.texts[used[:-1]])
+        return pd.Categorical.from_codes(renumbered[codes], self.texts[used[1:]])
 
 
-def _cleaned(raw: pa.Array) -> tuple[Codes, pd.Index]:
-    texts = unescape(compute.utf8_trim_whitespace(raw)).to_pandas()
-    recode, distinct = pd.factorize(texts.where(texts != ""))
-    return recode.astype(np.int32), distinct
+def _batches(rows: Iterable[Sequence[str]]) -> Iterator[tuple[list[str], np.ndarray]]:
+    cells: list[str] = []
+    lengths: list[int] = []
+    for row in rows:
+        cells += row
+        lengths.append(len(row))
+        if len(cells) >= _CELLS_PER_BATCH or len(lengths) >= _CELLS_PER_BATCH:
+            yield cells, np.array(lengths)
+            cells, lengths = [], []
+    if lengths:
+        yield cells, np.array(lengths)

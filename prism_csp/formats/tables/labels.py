@@ -2,20 +2,27 @@
 
 import re
 import unicodedata
+from collections import Counter
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from prism_csp.formats.tables.columns import row_error, row_name, shown
+from prism_csp.formats.tables.columns import listed, row_error, row_name, shown
+from prism_csp.formats.tables.options import caution, option
+from prism_csp.formats.tables.table import as_categories
 from prism_csp.model.errors import InputError
 
-_NO_ANSWER = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null"})
+MAX_LABEL_CHARACTERS = 1000
+NO_ANSWER = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null"})
 _TRUTH = dict.fromkeys(("1", "yes", "y", "true", "t"), True) | dict.fromkeys(
     ("0", "-1", "no", "n", "false", "f"), False
 )
 _NUMBER = re.compile(r"[+-]?[0-9]{1,15}([.,][0-9]+)?(e[+-]?[0-9]+)?")
+_MOST_NAMED = 50
+_LONGEST_ADVISED = 200
 
 Signs = NDArray[np.int8]
 """One label a row: -1 for the first value, +1 for the second, 0 for no answer."""
@@ -30,23 +37,24 @@ class LabelColumn:
     """Each value's key and its commonest spelling."""
 
     @classmethod
-    def of(cls, frame: pd.DataFrame) -> "LabelColumn":
-        try:
-            codes, spellings = pd.factorize(frame["label"])
-        except TypeError:
-            raise InputError(f"in {frame.attrs['source']}, each label must be one value") from None
+    def of(cls, frame: pd.DataFrame, *, advise: bool = True) -> "LabelColumn":
+        labels = as_categories(frame["label"].array)
+        codes, spellings = labels.codes, labels.categories
         counts = np.bincount(codes + 1, minlength=len(spellings) + 1)[1:]
         groups: dict[str, list[int]] = {}
-        for code, spelling in enumerate(spellings):
-            if (key := label_key(spelling)) not in _NO_ANSWER:
+        for code in pd.unique(codes[codes >= 0]):
+            if (key := label_key(spellings[code])) not in NO_ANSWER:
                 groups.setdefault(key, []).append(code)
             if len(groups) > 2:
-                raise _third_value(frame, codes, counts, groups)
+                raise _third_value(frame, labels, counts, groups, advise)
         places = np.full(len(spellings) + 1, -1, np.int8)
         values = {}
         for place, (key, group) in enumerate(groups.items()):
             places[group] = place
             values[key] = spellings[max(group, key=counts.__getitem__)]
+            if len(str(values[key])) > MAX_LABEL_CHARACTERS:  # every task gets a copy
+                problem = f"a label has at most {MAX_LABEL_CHARACTERS:,} characters"
+                raise row_error(frame, int(np.argmax(codes == group[0])), problem)
         return cls(places[codes], values)
 
     def signs(self, sign_of: dict[str, int]) -> Signs:
@@ -59,9 +67,18 @@ def label_key(value: object) -> str:
     >>> [label_key(value) for value in (" YES", True, 1.0, "+1", "-1,0")]
     ['yes', 'true', '1', '1', '-1']
     """
-    text = unicodedata.normalize("NFKC", str(value)).strip().casefold()
+    text = unicodedata.normalize("NFKC", str(value)[: 2 * MAX_LABEL_CHARACTERS]).strip().casefold()
     text = text.replace("\N{MINUS SIGN}", "-")
     return f"{float(text.replace(',', '.')) + 0:.15g}" if _NUMBER.fullmatch(text) else text
+
+
+def keys_of(values: Iterable[object]) -> set[str]:
+    """Return the keys of the values that are answers."""
+    return set(map(label_key, values)) - NO_ANSWER
+
+
+def looks_like_a_label(header: object, below: Iterable[object]) -> bool:
+    return label_key(header) in _TRUTH or label_key(header) in keys_of(below)
 
 
 def encode_labels(
@@ -74,7 +91,18 @@ def encode_labels(
     answers = LabelColumn.of(reviews)
     if not answers.values:
         raise InputError(f"{reviews.attrs['source']} holds no answers")
-    truths = LabelColumn(np.empty(0, np.int8), {}) if verified is None else LabelColumn.of(verified)
+    if len(answers.values) == 1:
+        # A simulation's own array may be unanimous by chance, so only a file is refused.
+        is_fatal = verified is not None and bool(reviews.attrs.get("from_file"))
+        _explain_one_label(reviews, answers, is_fatal)
+    if verified is not None:
+        verified = _without_abstentions(verified, reviews.attrs.get("abstain", ()))
+        if "positive" in reviews.attrs and answers.values.keys() <= {"0", "1"}:
+            words: list[object] = ["0", "1"] if reviews.attrs["from_file"] else [0, 1]
+            return answers.signs({"0": -1, "1": 1}), *_on_scale(verified, reviews, words)
+    truths = LabelColumn(np.empty(0, np.int8), {})
+    if verified is not None:
+        truths = LabelColumn.of(verified, advise=False)
     values, same_as = dict(answers.values), {}
     for place, (key, spelling) in enumerate(truths.values.items()):
         same_as[key] = _counterpart(key, list(values))
@@ -97,17 +125,123 @@ def _counterpart(key: str, known: list[str]) -> str:
     return alike[0] if len(alike) == 1 else key
 
 
+def label_advice(labels: pd.Categorical, abstain: Sequence[str], usual: str | None) -> str:
+    """Give the options that bring these labels down to two; nothing if they are two already."""
+    counts = np.bincount(labels.codes + 1, minlength=len(labels.categories) + 1)[1:]
+    totals: Counter[str] = Counter()
+    spelled: dict[str, Hashable] = {}
+    skipped = NO_ANSWER | keys_of(abstain)
+    for code in np.argsort(-counts, kind="stable")[: min(np.count_nonzero(counts), _MOST_NAMED)]:
+        if (key := label_key(labels.categories[code])) not in skipped:
+            totals[key] += counts[code]
+            spelled.setdefault(key, labels.categories[code : code + 1].tolist()[0])
+    if len(totals) <= 2:
+        return ""
+    ranked = sorted(totals, key=lambda key: (key not in _TRUTH, -totals[key]))
+    if set(totals) == {"-1", "0", "1"}:  # Polis passes with 0, and Snorkel with -1
+        ranked.sort(key=lambda key: key == (usual or "-1"))
+    advice = f"The labels are {listed([spelled[key] for key in sorted(totals)])}. "
+    against_rest = f"to set some values against the rest, name them with {option('positive')}"
+    is_scale = all(_NUMBER.fullmatch(key) for key in totals) and len(totals) > 3
+    if is_scale or len(totals) > 4 or max(map(len, totals)) > _LONGEST_ADVISED:
+        return advice + against_rest.capitalize()
+    passes = [spelled[key] for key in ranked[2:]]
+    advice += f"If {listed(passes)} is no answer, pass {option('abstain', *passes)}"
+    return f"{advice}; {against_rest}"
+
+
 def _third_value(
-    frame: pd.DataFrame, codes: np.ndarray, counts: np.ndarray, groups: dict[str, list[int]]
+    frame: pd.DataFrame,
+    labels: pd.Categorical,
+    counts: np.ndarray,
+    groups: dict[str, list[int]],
+    advise: bool,
 ) -> InputError:
     """Of the first three values, blame an unusual word, or else the rarest."""
     keys = sorted(groups, key=lambda key: (key not in _TRUTH, -counts[groups[key]].sum()))
-    first, second, rarest = (int(np.argmax(codes == groups[key][0])) for key in keys)
-    label = frame["label"].iloc
+    first, second, rarest = (int(np.argmax(labels.codes == groups[key][0])) for key in keys)
+    advice = label_advice(labels, (), frame.attrs.get("usual_abstention")) if advise else ""
     return row_error(
         frame,
         rarest,
-        f"{shown(label[rarest])} is a third label value, after {shown(label[first])} "
-        f"({row_name(frame, first)}) and {shown(label[second])} ({row_name(frame, second)}); "
-        "labels must take two values, with an empty cell for no answer",
+        f"{shown(labels[rarest])} is a third label value, after {shown(labels[first])} "
+        f"({row_name(frame, first)}) and {shown(labels[second])} ({row_name(frame, second)}); "
+        f"labels must take two values, with an empty cell for no answer{advice and '. '}{advice}",
     )
+
+
+def _explain_one_label(reviews: pd.DataFrame, answers: LabelColumn, is_fatal: bool) -> None:
+    """Workers who all agree are possible. More often the other label was taken for no answer."""
+    (label,) = answers.values.values()
+    problem = f"in {reviews.attrs['source']}, only one label was found"
+    if "positive" in reviews.attrs:
+        caution(f"{problem}: every answer is one of those given as {option('positive')}")
+        return
+    problem += f", {shown(label)}"
+    unread = as_categories(reviews["label"].array)[answers.places < 0]
+    words = unread.remove_unused_categories().categories
+    if len(words):
+        others = f"{shown(words[0])} is taken for no answer; if it is the other label"
+    elif reviews.attrs.get("abstain"):
+        others = f"if what abstains is the other label, drop {option('abstain')}; if blanks are"
+    elif len(unread) or reviews.attrs.get("n_blank"):
+        others = "blank cells are taken for no answer; if they are the other label (unticked boxes)"
+    else:
+        caution(f"{problem}; if the table lists only ticked boxes, add rows for the unticked ones")
+        return
+    value = label.item() if hasattr(label, "item") else label
+    message = f"{problem}; {others}, pass {option('positive', value)}"
+    if is_fatal:
+        raise InputError(message)
+    caution(message)
+
+
+def _without_abstentions(verified: pd.DataFrame, abstain: Sequence[str]) -> pd.DataFrame:
+    """Polis passes with 0, but a verified file of ones and zeros means yes and no by them."""
+    labels = as_categories(verified["label"].array)
+    keys = keys_of(labels.categories)
+    if not keys & set(abstain):
+        return verified
+    if len(keys) == 2 and {_TRUTH.get(key) for key in keys} == {True, False}:
+        value = min(keys & set(abstain))
+        caution(f"in {verified.attrs['source']}, {value} was read as a label, not as abstaining")
+        return verified
+    passes = [value for value in labels.categories if label_key(value) in abstain]
+    return verified.assign(label=labels.remove_categories(passes))
+
+
+def _on_scale(
+    verified: pd.DataFrame, reviews: pd.DataFrame, words: list[object]
+) -> tuple[Signs, list[object]]:
+    """Read verified labels beside rescaled answers: on the answers' old scale, or as yes and no."""
+    positive, rest = set(reviews.attrs["positive"]), set(reviews.attrs["rest"])
+    labels = as_categories(verified["label"].array).remove_unused_categories()
+    keys = list(map(label_key, labels.categories))
+    present = set(keys) - (NO_ANSWER - positive - rest)
+    foreign = present - positive - rest
+    is_positive = {key: key in positive for key in present}
+    is_binary = len(positive) == len(rest) == 1
+    if present <= _TRUTH.keys():
+        is_flipped = is_binary and _TRUTH.get(min(positive)) is False and _TRUTH.get(min(rest))
+        as_truth = {key: _TRUTH[key] != bool(is_flipped) for key in present}
+        is_unclear = not foreign and as_truth != is_positive and not is_binary
+        if foreign or (is_unclear and not any(is_positive.values())):
+            is_positive = as_truth
+        if is_unclear:
+            chosen = sorted(key for key in present if is_positive[key])
+            caution(
+                f"in {verified.attrs['source']}, the labels could be on the answers' scale or mean "
+                f"yes and no; {listed(chosen) or 'none'} was read as positive"
+            )
+    elif foreign and not (len(present) == 2 and present & positive):
+        row = int(np.argmax(labels.codes == keys.index(min(foreign))))
+        problem = f"the label {shown(labels[row])} is neither on the answers' scale nor yes or no"
+        raise row_error(verified, row, problem)
+    has_two_words = sorted(is_positive.values()) == [False, True]
+    if has_two_words and (foreign or is_binary or present <= _TRUTH.keys()):
+        words = [
+            labels.categories[keys.index(key)]
+            for key in sorted(present, key=is_positive.__getitem__)
+        ]
+    signs = [2 * is_positive[key] - 1 if key in present else 0 for key in keys]
+    return np.array([*signs, 0], np.int8)[labels.codes], words

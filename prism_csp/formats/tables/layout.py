@@ -1,116 +1,180 @@
-"""Finding the header in a file's cells, and the answers below it."""
+"""Telling a table with one row an answer from a matrix, and reading the former."""
 
-import warnings
+import re
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
+from prism_csp.formats.tables import exports
 from prism_csp.formats.tables.columns import (
-    REVIEW_ROLES,
+    OWN_NAMES,
+    REVIEW_NAMES,
+    TRUTH_NAMES,
+    USUAL_NAMES,
+    Found,
     Names,
+    listed,
     locate_columns,
     match_headers,
-    usual_names,
+    plain,
+    shown,
+    with_given,
 )
-from prism_csp.formats.tables.frames import kept_cells, require_two_labels
-from prism_csp.formats.tables.grid import EMPTY, Grid
-from prism_csp.formats.tables.labels import label_key
-from prism_csp.model.errors import FormatError, PrismWarning
+from prism_csp.formats.tables.labels import keys_of, label_key
+from prism_csp.formats.tables.matrix import matrix_answers
+from prism_csp.formats.tables.options import Layout, caution, option
+from prism_csp.formats.tables.scales import rescaled
+from prism_csp.formats.tables.table import Table, as_categories
+from prism_csp.model.errors import FormatError, InputError
 
-_HEADER_WITHIN = 100
-
-
-def named_header(grid: Grid, names: Names) -> int | None:
-    """Return the early row that names the most roles, if any names a label or two roles."""
-    found = {row: match_headers(grid.row(row), names) for row in _early_rows(grid)}
-    plausible = [row for row, roles in found.items() if len(roles) > 1 or "label" in roles]
-    return max(plausible, key=lambda row: len(found[row]), default=None)
+_NARROW = 4
+"""Up to this many columns, headers that name roles are believed over any doubt."""
 
 
-def long_table(grid: Grid, names: Names, source: str, option_prefix: str = "") -> pd.DataFrame:
-    """Return the named columns, indexed by row number, without the rows that are empty in them."""
-    header = named_header(grid, names)
-    header = _widest_header(grid, source) if header is None else header
-    headers = grid.row(header)
-    places = locate_columns(headers, names, f"{source}, row {header + 1}", option_prefix)
-    body = grid.codes[header + 1 :]
-    last_named = max(place for place, text in enumerate(headers) if text)
-    if (spilled := (body[:, last_named + 1 :] != EMPTY).any(axis=1)).any():
-        raise FormatError(
-            f"{source}, row {header + 2 + spilled.argmax()}: there are more cells than the header "
-            "has; put quotation marks around a value that holds the delimiter"
-        )
-    rows = np.flatnonzero((body != EMPTY)[:, list(places.values())].any(axis=1))
-    columns = {role: grid.cells(body[rows, place]) for role, place in places.items()}
-    return _from_file(columns, rows + header + 2, source)
+def review_names(layout: Layout) -> Names:
+    return with_given(REVIEW_NAMES, worker=layout.worker, task=layout.task, label=layout.label)
 
 
-def wide_table(grid: Grid, rows_are: str | None, source: str) -> pd.DataFrame:
-    """Return one row for each answer in a matrix, indexed by the row that it came from."""
-    header = _widest_header(grid, source)
-    filled = grid.codes[header:] != EMPTY
-    rows = header + 1 + np.flatnonzero(filled[1:].any(axis=1))
-    columns = np.flatnonzero(filled.any(axis=0))
-    headers = [text for text in grid.row(header) if text]
-    corner = grid.row(header)[columns[0]]
-    if _holds_labels(grid, rows, columns, corner):
-        row_ids = pd.Categorical((rows + 1).astype(str))
+def answers_in(table: Table, layout: Layout) -> pd.DataFrame:
+    """Return one row for each answer, as (worker, task, label)."""
+    table = exports.under_one_header(table)
+    places = _not_ignored(table, layout)
+    kept = set(places)
+    keys = [key if place in kept else "" for place, key in enumerate(table.keys)]
+    found = match_headers(keys, review_names(layout))
+    if not layout.header and not layout.rows and _starts_with_ids(table, places, layout):
+        spare = (place for place in places if [place] not in found.values())
+        found = {role: found.get(role) or [next(spare)] for role in REVIEW_NAMES}
+    elif not layout.rows and "worker" in found:
+        own = match_headers(keys, OWN_NAMES)
+        batch = {} if "label" in own else exports.batch_columns(table, places, layout)
+        found |= {role: columns for role, columns in batch.items() if role not in own}
+    exports.note_doubtful_rows(table)
+    if _is_long(table, keys, found, layout):
+        frame = rescaled(_long_answers(table, keys, found, layout), layout)
     else:
-        row_ids, columns = grid.cells(grid.codes[rows, columns[0]]), columns[1:]
-    column_ids = grid.cells(grid.codes[header, columns])
-    if column_ids.isna().any():
-        place = columns[column_ids.isna().argmax()] + 1
-        raise FormatError(f"{source}, row {header + 1}: column {place} has cells but no header")
-
-    marked = match_headers([corner], usual_names(REVIEW_ROLES[:2]))
-    rows_are_tasks = rows_are == "tasks" if rows_are else "task" in marked
-    cells = grid.codes[np.ix_(rows, columns)]
-    down, across = kept_cells(cells != EMPTY, rows_are_tasks=rows_are_tasks)
-    ids = row_ids[down], column_ids[across]
-    worker, task = ids[::-1] if rows_are_tasks else ids
-    melted = {"worker": worker, "task": task, "label": grid.cells(cells[down, across])}
-    frame = _from_file(melted, rows[down] + 1, source)
-    require_two_labels(frame, headers)
-    if not (rows_are or marked):
-        warnings.warn(
-            f"{source} was read as a matrix with one row a worker; say `rows` workers or tasks, "
-            "or head its first column worker or task",
-            PrismWarning,
-            stacklevel=3,
-        )
+        _require_header_of_long(table, layout)
+        frame = matrix_answers(table, places, layout)
+    if usual := exports.usual_abstention(table):
+        frame.attrs["usual_abstention"] = usual
     return frame
 
 
-def _early_rows(grid: Grid) -> list[int]:
-    rows: list[int] = np.flatnonzero((grid.codes != EMPTY).any(axis=1))[:_HEADER_WITHIN].tolist()
-    return rows
+def named_columns(table: Table, names: Names, spell: Callable[[str], str] | None) -> pd.DataFrame:
+    """Return one column for each role, without the rows of a file that are empty in them."""
+    found = match_headers(table.keys, names)
+    places = locate_columns(table.headers, found, names, table.where, spell)
+    truths = match_headers(table.keys, TRUTH_NAMES).get("label", [])
+    if truths and "label" in places and places["label"] not in truths and len(names["label"]) > 1:
+        chosen, other = table.headers[places["label"]], table.headers[truths[0]]
+        caution(f"{table.source}: the labels are those in {shown(chosen)}, not in {shown(other)}")
+    return _selected(table, [places])
 
 
-def _widest_header(grid: Grid, source: str) -> int:
-    """A header fills every column, except perhaps a matrix's corner. A title fills few."""
-    rows = _early_rows(grid)
-    if not rows:
-        raise FormatError(f"{source} is empty")
-    widths = (grid.codes[rows] != EMPTY).sum(axis=1)
-    if widths.max() < 2:
+def _long_answers(table: Table, keys: list[str], found: Found, layout: Layout) -> pd.DataFrame:
+    """Each pair of a task column and a label column gives one answer a row."""
+    if len(layout.label) < 2:
+        names = review_names(layout)
+        return _selected(table, [locate_columns(table.headers, found, names, table.where, option)])
+    groups = []
+    for task, label in zip(layout.task, layout.label, strict=True):
+        names = with_given(REVIEW_NAMES, worker=layout.worker, task=[task], label=[label])
+        pair = match_headers(keys, names)
+        groups.append(locate_columns(table.headers, pair, names, table.where, option))
+    for role in ("task", "label"):
+        if len({group[role] for group in groups}) < len(groups):
+            raise InputError(f"{option(role)} names one column twice; each pair needs its own")
+    return _selected(table, groups)
+
+
+def _selected(table: Table, groups: list[dict[str, int]]) -> pd.DataFrame:
+    last_named = max(place for place, header in enumerate(table.headers) if header != "")
+    if len(spilled := table.cells(range(last_named + 1, len(table.headers))).down):
         raise FormatError(
-            f"{source} has only one column; separate cells by commas, semicolons, tabs or |"
+            f"{table.source}, row {table.row_names[spilled[0]]}: there are more cells than the "
+            "header has; put quotation marks around a value that holds the delimiter"
         )
-    return rows[int(np.argmax(widths >= max(2, widths.max() - 1)))]
-
-
-def _holds_labels(grid: Grid, rows: np.ndarray, columns: np.ndarray, corner: str) -> bool:
-    """Whether a matrix has no ids, so that its first column is answers like the rest."""
-    if not corner or len(rows) < 3 or match_headers([corner], usual_names(REVIEW_ROLES)):
-        return False
-    first, rest = (
-        {label_key(text) for text in grid.cells(grid.codes[np.ix_(rows, part)].ravel()).categories}
-        for part in (columns[:1], columns[1:])
-    )
-    return first <= rest
-
-
-def _from_file(columns: dict[str, pd.Categorical], rows: np.ndarray, source: str) -> pd.DataFrame:
-    frame = pd.DataFrame(columns, index=pd.Index(rows, name="row"))
-    frame.attrs.update(source=source, from_file=True)
+    parts = {role: [table.column(group[role]) for group in groups] for role in groups[0]}
+    if len(groups) == 1:
+        frame = table.frame({role: part[0] for role, part in parts.items()}, slice(None))
+    else:
+        stacked = {
+            role: as_categories(np.concatenate([np.asarray(each, object) for each in part]))
+            for role, part in parts.items()
+        }
+        frame = table.frame(stacked, np.tile(np.arange(len(table.row_names)), len(groups)))
+    frame.attrs["headers"] = {role: str(table.headers[at]) for role, at in groups[0].items()}
+    if table.from_file and not (filled := frame.notna().any(axis=1).to_numpy()).all():
+        return frame[filled]
     return frame
+
+
+def _not_ignored(table: Table, layout: Layout) -> list[int]:
+    ignored: set[int] = set()
+    for header in layout.ignore:
+        texts, key = list(map(str, table.headers)), plain(header)
+        pattern = re.compile(".*".join(map(re.escape, key.split("*"))))
+        matches = (
+            [place for place, text in enumerate(texts) if text == header]
+            or [place for place, other in enumerate(table.keys) if other == key]
+            or [place for place, other in enumerate(table.keys) if pattern.fullmatch(other)]
+        )
+        if not matches:
+            raise InputError(
+                f"{table.where}: no column to ignore is headed {header!r}, "
+                f"among {listed(table.headers)}"
+            )
+        ignored.update(matches)
+    places = [place for place in range(len(table.headers)) if place not in ignored]
+    if not places:
+        raise InputError(f"{table.source} holds no answers")
+    return places
+
+
+def _starts_with_ids(table: Table, places: list[int], layout: Layout) -> bool:
+    """Whether a table with no header has two columns of ids and then labels, unlike a matrix."""
+    if len(places) <= 3:
+        return len(places) == 3
+    if layout.label:
+        return True
+    return _differ(*(as_categories(table.column(place)).categories for place in places[1:3]))
+
+
+def _differ(ids: pd.Index, labels: pd.Index) -> bool:
+    """Whether two columns' values are unlike those of two columns of one matrix."""
+    return len(ids) > 2 * len(labels) + 2 or not keys_of(ids) & keys_of(labels)
+
+
+def _require_header_of_long(table: Table, layout: Layout) -> None:
+    """In a table of answers with no header, the first row's label and ids come again below."""
+    if not table.header_row or layout.rows or not 3 <= len(table.headers) <= _NARROW:
+        return
+    first, second, third = (table.column(place).categories for place in range(3))
+    recurs = table.headers[0] in first or table.headers[1] in second
+    if recurs and table.headers[2] in third and _differ(second, third):
+        raise FormatError(
+            f"{table.where}: the first row is an answer like the rest, so the table has no header; "
+            f"{option('header', False)} reads its columns as worker, task and label"
+        )
+
+
+def _is_long(table: Table, keys: list[str], found: Found, layout: Layout) -> bool:
+    """A matrix may have a worker called judge, or a task called answer, so the cells have a say."""
+    if layout.rows:
+        return False
+    own = match_headers(keys, OWN_NAMES)
+    if layout.label or (layout.worker and layout.task) or len(own) > 1 or "label" in own:
+        return True
+    if not layout.header:
+        return len(found) == len(REVIEW_NAMES)
+    usual = match_headers(keys, USUAL_NAMES)
+    if len(found) < 2 or ("label" not in usual and exports.survey_of(table, 0)):
+        return False
+    if len(keys) <= _NARROW and len(found) == len(REVIEW_NAMES):
+        return True
+    # In a matrix, every column but the first holds the same few values.
+    later = sorted({places[0] for places in found.values()})[1:]
+    others = [place for place, key in enumerate(keys) if key and place and place not in later]
+    labels = set(map(label_key, table.cells(others).values.categories[:1000]))
+    return any(not keys_of(as_categories(table.column(p)).categories) <= labels for p in later)

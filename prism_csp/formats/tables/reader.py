@@ -1,75 +1,91 @@
 """Reading tables of answers and of verified labels from files."""
 
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
 
-from prism_csp.formats.input_stream import input_name
+from prism_csp.formats.input_stream import Block, input_name, read_blocks
 from prism_csp.formats.paths import STANDARD_STREAM, FilePath, as_path
-from prism_csp.formats.tables import frames, layout
-from prism_csp.formats.tables.columns import (
-    REVIEW_ROLES,
-    VERIFIED_ROLES,
-    Names,
-    match_headers,
-    usual_names,
-)
+from prism_csp.formats.tables.columns import VERIFIED_NAMES, Names, match_headers, with_given
 from prism_csp.formats.tables.delimited import text_rows
-from prism_csp.formats.tables.grid import MAX_CELLS, Grid
+from prism_csp.formats.tables.frames import frame_table
+from prism_csp.formats.tables.grid import Grid, decoded_allowance
+from prism_csp.formats.tables.labels import looks_like_a_label
+from prism_csp.formats.tables.layout import answers_in, named_columns, review_names
+from prism_csp.formats.tables.options import Layout, OneOrMore, option
+from prism_csp.formats.tables.table import GridTable, Table
 from prism_csp.formats.tables.workbook import sheet_rows
 from prism_csp.model.errors import FormatError, InputError
-from prism_csp.model.limits import require_at_most
 
-_PARQUET, _ZIP, _OLD_EXCEL = b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_PARQUET, _ZIP = b"PAR1", b"PK\x03\x04"
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an xls or password-protected workbook; save it as plain xlsx",
+    b"$FL2": "an SPSS file; export it as CSV",
+    b"ARROW1": "a Feather file; save it as Parquet or CSV",
+    b"\x93NUMPY": "a NumPy array; load it in Python and pass it to aggregate, or save it as CSV",
+    b"SQLite f": "an SQLite database; export its table as CSV",
+}
 
 
 def read_reviews(
     path: FilePath,
     *,
     worker: str | None = None,
-    task: str | None = None,
-    label: str | None = None,
+    task: OneOrMore = None,
+    label: OneOrMore = None,
     rows: str | None = None,
+    abstain: OneOrMore = None,
+    positive: OneOrMore = None,
+    ignore: OneOrMore = None,
+    header: bool = True,
     sheet: str | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    r"""Read a table of answers as a frame (worker, task, label), indexed by the file's rows.
+    r"""Read a table with one row an answer, or a matrix of answers.
 
     Parameters
     ----------
     path
         Delimited text (plain or compressed; `-` is standard input), xlsx or Parquet.
     worker, task, label
-        The headers of those columns, if they are not these words.
+        The headers of those columns, if they are not usual ones. Where a row holds several
+        answers, `task` and `label` are lists, paired in order. For a matrix, `worker` or `task`
+        alone names the column of ids.
     rows
         "workers" or "tasks", for a matrix: what each of its rows is. By default a table with no
         worker, task and label headers is a matrix, and its first header says which.
+    abstain
+        A value that means no answer, or a list of them.
+    positive
+        A value, or a list, to set against all others: the labels become 1 and 0. If the table has
+        no other value, as with checkboxes, its blanks are the 0.
+    ignore
+        The header of a column to leave out, or a list. `*` stands for any text.
+    header
+        False if the first row holds answers. Columns are then called "1", "2" and so on.
     sheet
         A workbook's sheet. By default, the first that holds a table.
     encoding
         The code page of text that is not Unicode. By default Windows-1252, with a warning.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns worker, task and label, indexed by the file's row numbers.
 
     Examples
     --------
     >>> _ = Path("votes.csv").write_text("Spring poll\nWorker;007;NA\nann;yes;no\nbo;;yes\n")
     >>> read_reviews("votes.csv").to_numpy().tolist()
     [['ann', '007', 'yes'], ['ann', 'NA', 'no'], ['bo', 'NA', 'yes']]
+    >>> _ = Path("stars.csv").write_text("rater,item,rating\nann,a,5\nann,b,2\nbo,a,4\n")
+    >>> read_reviews("stars.csv", positive=[4, 5])["label"].tolist()
+    ['1', '0', '1']
     """
-    if rows not in (None, "workers", "tasks"):
-        raise InputError(f"rows must be 'workers' or 'tasks', got {rows!r}")
-    named = any((worker, task, label))
-    if rows and named:
-        raise InputError("`rows` is for a matrix, which has no worker, task or label column")
-    names = usual_names(REVIEW_ROLES, worker=worker, task=task, label=label)
-    table, source = _load(path, sheet, encoding), input_name(path)
-    if isinstance(table, pd.DataFrame):
-        if rows:
-            return frames.from_matrix(_indexed(table), source, rows_are_tasks=rows == "tasks")
-        return frames.select(table, names, source) if named else frames.as_reviews(table)
-    if named or (rows is None and layout.named_header(table, names) is not None):
-        return layout.long_table(table, names, source)
-    return layout.wide_table(table, rows, source)
+    layout = Layout.of(worker, task, label, rows, abstain, positive, ignore, header)
+    return read_answers(path, layout, sheet, encoding)
 
 
 def read_verified(
@@ -80,34 +96,90 @@ def read_verified(
     sheet: str | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    """Read verified labels as a frame (task, label). The options are those of `read_reviews`."""
-    return read_columns(path, usual_names(VERIFIED_ROLES, task=task, label=label), sheet, encoding)
+    r"""Read the true labels of some tasks.
+
+    Parameters
+    ----------
+    path, sheet, encoding
+        As for `read_reviews`. A table of two columns needs no header.
+    task, label
+        The headers of those columns, if they are not usual ones such as item and truth.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns task and label, indexed by the file's row numbers.
+
+    Examples
+    --------
+    >>> _ = Path("gold.csv").write_text("question,truth\n007,yes\n")
+    >>> read_verified("gold.csv").to_numpy().tolist()
+    [['007', 'yes']]
+    """
+    given = Layout.of(task=task, label=label)
+    names = with_given(VERIFIED_NAMES, task=given.task, label=given.label)
+    return columns_of(load(path, sheet, encoding), names, input_name(path), option)
 
 
-def read_columns(
-    path: FilePath, names: Names, sheet: str | None, encoding: str | None, option_prefix: str = ""
+def read_answers(
+    path: FilePath, layout: Layout, sheet: str | None, encoding: str | None
 ) -> pd.DataFrame:
-    table = _load(path, sheet, encoding)
-    if isinstance(table, pd.DataFrame):
-        return frames.select(table, names, input_name(path), option_prefix)
-    return layout.long_table(table, names, input_name(path), option_prefix)
+    loaded, source = load(path, sheet, encoding), input_name(path)
+    if layout.header:
+        table = _with_header(loaded, review_names(layout), source)
+    elif isinstance(loaded, Grid):
+        table = GridTable.without_header(loaded, source)
+    else:
+        raise InputError(f"{source} is Parquet, which has headers; drop {option('header', False)}")
+    del loaded
+    frame = answers_in(table, layout)
+    frame.attrs["is_read"] = True
+    return frame
 
 
-def _load(path: FilePath, sheet: str | None, encoding: str | None) -> Grid | pd.DataFrame:
+def columns_of(
+    loaded: Grid | pd.DataFrame, names: Names, source: str, spell: Callable[[str], str] | None
+) -> pd.DataFrame:
+    """Return a table's ids and labels. Two columns that start with a label have no header."""
+    table = _with_header(loaded, names, source)
+    if isinstance(loaded, Grid) and len(table.headers) == 2 and table.headers[0] != "":
+        is_data = looks_like_a_label(table.headers[1], table.column(1).categories)
+        if is_data and not match_headers(table.keys, names):
+            n_above = int((loaded.numbers < table.header_row).sum())
+            roles = [tiers[0][0] for tiers in names.values()]
+            table = GridTable(loaded.below(n_above), roles, source)
+    return named_columns(table, names, spell)
+
+
+def load(path: FilePath, sheet: str | None, encoding: str | None) -> Grid | pd.DataFrame:
     """The first bytes decide the format, whatever the suffix."""
     name = as_path(path)
     magic = _first_bytes(name)
-    if magic == _OLD_EXCEL:
-        raise FormatError(f"{name} is an xls or password-protected workbook; save it as plain xlsx")
-    if magic == _ZIP:
+    for start, kind in _OTHER_FORMATS.items():
+        if magic.startswith(start):
+            raise FormatError(f"{name} is {kind}")
+    if magic.startswith(_ZIP):
         return Grid.from_rows(sheet_rows(name, sheet), name)
     if sheet is not None:
         raise InputError(f"{input_name(path)} is not a workbook, so it has no sheet {sheet!r}")
-    if magic == _PARQUET:
-        return _parquet(name)
-    grid = Grid.from_rows(text_rows(path, encoding), input_name(path))
+    if magic.startswith(_PARQUET):
+        from prism_csp.formats.tables.parquet import parquet_frame
+
+        return parquet_frame(name)
+    return text_grid(read_blocks(path), path, encoding)
+
+
+def text_grid(blocks: Iterable[Block], path: FilePath, encoding: str | None) -> Grid:
+    name = input_name(path)
+    grid = Grid.from_rows(text_rows(blocks, name, decoded_allowance(as_path(path)), encoding), name)
     pa.default_memory_pool().release_unused()  # Arrow would keep the raw cells' memory for itself
     return grid
+
+
+def _with_header(loaded: Grid | pd.DataFrame, names: Names, source: str) -> Table:
+    if isinstance(loaded, Grid):
+        return GridTable.with_header(loaded, names, source)
+    return frame_table(loaded, names, source)
 
 
 def _first_bytes(name: str) -> bytes:
@@ -115,34 +187,6 @@ def _first_bytes(name: str) -> bytes:
         if name == STANDARD_STREAM or not Path(name).is_file():
             return b""  # a pipe can be read only once, so it is taken for text
         with Path(name).open("rb") as file:
-            return file.read(4)
+            return file.read(8)
     except OSError as error:
         raise FormatError(f"cannot read {name}: {error.strerror}") from None
-
-
-def _parquet(name: str) -> pd.DataFrame:
-    from pyarrow import parquet
-
-    try:
-        with Path(name).open("rb") as file:
-            stored = parquet.ParquetFile(file)
-            size = stored.metadata.num_rows * stored.metadata.num_columns
-            require_at_most(size, MAX_CELLS, f"cells in {name}")
-            # Without this, one missing value turns long integer ids into inexact floats.
-            table = stored.read().to_pandas(integer_object_nulls=True)
-    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
-        raise FormatError(f"{name} is not a readable Parquet file ({error})") from None
-    if match_headers(table.index.names, usual_names(REVIEW_ROLES)):
-        table = table.reset_index(allow_duplicates=True)
-    if isinstance(table.index, pd.RangeIndex):
-        table.index = pd.RangeIndex(1, len(table) + 1)
-    table.attrs = {"source": name, "from_file": True}
-    return table
-
-
-def _indexed(matrix: pd.DataFrame) -> pd.DataFrame:
-    """Move a stored matrix's ids to its index, unless pandas saved them there."""
-    first = matrix.iloc[:, :1]
-    marked = match_headers(list(first.columns), usual_names(REVIEW_ROLES))
-    has_ids = marked or (first.nunique() > 2).any()
-    return matrix.set_index(matrix.columns[0]) if has_ids else matrix

@@ -3,13 +3,20 @@
 import datetime
 import re
 import warnings
+import zipfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
+from prism_csp.formats.tables.grid import decoded_allowance, require_decoded
+from prism_csp.formats.tables.options import caution, option
 from prism_csp.model.errors import FormatError, PrismError, PrismWarning
+from prism_csp.model.limits import require_at_most
 
+MAX_SHEET_ROWS = 1 << 20
+MAX_SHEET_CELLS = 50_000_000
+"""The gaps in a row count too, as openpyxl fills them."""
 _ZERO_PADDED = re.compile("0+")
 
 
@@ -33,6 +40,7 @@ def _opened(path: str, *, values: bool) -> Iterator[Any]:
 
     try:
         with Path(path).open("rb") as file:
+            _require_small_workbook(file, path)
             with warnings.catch_warnings(action="ignore", category=UserWarning):  # about styles
                 book = openpyxl.load_workbook(file, read_only=True, data_only=values)
             with closing(book):
@@ -45,9 +53,28 @@ def _opened(path: str, *, values: bool) -> Iterator[Any]:
         ) from None
 
 
+def _require_small_workbook(file: Any, path: str) -> None:
+    """A zip file lists its parts with their sizes, and `zipfile` holds each part to its own."""
+    with zipfile.ZipFile(file) as archive:
+        parts = archive.namelist()
+        size = sum(part.file_size for part in archive.infolist())
+    if "content.xml" in parts:
+        raise FormatError(f"{path} is an OpenDocument spreadsheet (ods); save it as xlsx or CSV")
+    if "xl/workbook.bin" in parts:
+        raise FormatError(f"{path} is a binary workbook (xlsb); save it as xlsx or CSV")
+    if "[Content_Types].xml" not in parts:
+        raise FormatError(f"{path} is a zip archive; unpack it, and name the table inside")
+    require_decoded(size, decoded_allowance(path), path)
+
+
 def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
     sheet.reset_dimensions()  # some writers declare too small a range, which would cut rows off
-    yield from sheet.iter_rows()
+    n_cells = 0
+    for n_rows, row in enumerate(sheet.iter_rows(), 1):
+        n_cells += len(row)
+        require_at_most(n_rows, MAX_SHEET_ROWS, "rows in a sheet")
+        require_at_most(n_cells, MAX_SHEET_CELLS, "cells in a sheet", "save it as CSV")
+        yield row
 
 
 def _chosen_sheet(book: Any, path: str, wanted: str | None) -> str:
@@ -58,11 +85,9 @@ def _chosen_sheet(book: Any, path: str, wanted: str | None) -> str:
     visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
     titles: list[str] = [sheet.title for sheet in visible if _holds_a_table(sheet)]
     if len(titles) > 1:
-        warnings.warn(
+        caution(
             f"{path} has tables on the sheets {titles}; the first was read, "
-            "and `sheet` chooses another",
-            PrismWarning,
-            stacklevel=2,
+            f"and {option('sheet')} chooses another"
         )
     return titles[0] if titles else str(book.worksheets[0].title)
 

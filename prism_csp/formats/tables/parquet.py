@@ -1,0 +1,60 @@
+"""A Parquet file as a frame, with each distinct text held once."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+from pyarrow import parquet
+
+from prism_csp.formats.tables import grid
+from prism_csp.model.errors import FormatError
+from prism_csp.model.limits import require_at_most
+
+_ROWS_PER_BATCH = 1 << 20
+
+
+def parquet_frame(name: str) -> pd.DataFrame:
+    """Columns of lists or records cannot be ids or labels, and are not read."""
+    try:
+        with Path(name).open("rb") as file:
+            # Without this, one missing value turns long integer ids into inexact floats.
+            frame = _table(file, name).to_pandas(integer_object_nulls=True)
+    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
+        raise FormatError(f"{name} is not a readable Parquet file ({error})") from None
+    if isinstance(frame.index, pd.RangeIndex) and frame.index.name is None:
+        frame.index = pd.RangeIndex(1, len(frame) + 1)
+    frame.attrs = {"source": name, "from_file": True}
+    return frame
+
+
+def _table(file: Any, name: str) -> pa.Table:
+    stored, allowance = parquet.ParquetFile(file), grid.decoded_allowance(name)
+    names = [field.name for field in stored.schema_arrow if not pa.types.is_nested(field.type)]
+    facts, wanted = stored.metadata, set(names)
+    require_at_most(facts.num_rows * len(names), grid.MAX_CELLS, f"cells in {name}")
+    size, longest, texts, unshared = 0, 1, set(), set()
+    for group in map(facts.row_group, range(facts.num_row_groups)):
+        for place in range(group.num_columns):
+            chunk, column = group.column(place), stored.schema.column(place)
+            if column.path not in wanted:
+                continue
+            size += max(chunk.total_uncompressed_size, chunk.num_values * max(1, column.length))
+            if column.physical_type == "BYTE_ARRAY":
+                texts.add(column.path)
+                if any(encoding.startswith("DELTA") for encoding in chunk.encodings):
+                    unshared.add(column.path)
+                    longest += chunk.total_uncompressed_size
+    grid.require_decoded(size, allowance, name)
+
+    # Arrow cannot share the texts of a delta-coded column, so those are counted as they come.
+    stored = parquet.ParquetFile(file, read_dictionary=sorted(texts - unshared))
+    step = max(1, min(_ROWS_PER_BATCH, grid.MAX_DECODED_BYTES // 4 // longest))
+    if not unshared or not facts.num_rows:
+        return stored.read(names)
+    batches = []
+    for batch in stored.iter_batches(step, columns=names):
+        size += sum(batch.column(column).nbytes for column in unshared)
+        grid.require_decoded(size, allowance, name)
+        batches.append(batch)
+    return pa.Table.from_batches(batches)

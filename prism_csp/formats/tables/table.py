@@ -1,0 +1,172 @@
+"""Headers and the cells below them, whether they came from text, a workbook or a frame."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
+from functools import cache, cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from prism_csp.formats.tables.columns import OWN_NAMES, Names, match_headers, plain
+from prism_csp.formats.tables.grid import Grid
+from prism_csp.model.errors import FormatError, InputError
+
+_HEADER_WITHIN = 100
+_LONGEST_HEADER = 1000
+
+
+class Cells(NamedTuple):
+    """The filled cells of some columns, row by row. `across` counts within those columns."""
+
+    down: np.ndarray
+    across: np.ndarray
+    values: pd.Categorical
+
+
+class Table(ABC):
+    """A column with no header has the header ""."""
+
+    source: str
+    from_file: bool
+    headers: list[Hashable]
+    row_names: pd.Index
+    """A file's row numbers, or a frame's index."""
+    header_row: int | None = None
+    has_index = False
+    """Whether `row_names` are ids, and not just positions."""
+
+    @abstractmethod
+    def column(self, place: int) -> Any:
+        """Return an array with a value, or a missing one, for each row."""
+
+    @abstractmethod
+    def cells(self, places: Sequence[int]) -> Cells: ...
+
+    @abstractmethod
+    def row(self, index: int) -> list[str]: ...
+
+    @abstractmethod
+    def below(self, n_rows: int, headers: list[Hashable]) -> "Table":
+        """Return the table without its first rows, under these headers."""
+
+    @cached_property
+    def keys(self) -> list[str]:
+        return _keys(self.headers)
+
+    @property
+    def where(self) -> str:
+        return self.source + (f", row {self.header_row}" if self.header_row else "")
+
+    def frame(self, columns: dict[str, Any], rows: np.ndarray | slice) -> pd.DataFrame:
+        """Return a frame that can say which of this table's rows each of its own came from."""
+        names = self.row_names
+        if names.dtype.kind not in "iu" and not isinstance(rows, slice):
+            names = pd.CategoricalIndex(as_categories(names))  # a long id is then held once
+        frame = pd.DataFrame(columns, index=names[rows], copy=False)
+        frame.attrs.update(source=self.source, from_file=self.from_file)
+        return frame
+
+
+class GridTable(Table):
+    from_file = True
+
+    def __init__(
+        self, body: Grid, headers: Sequence[Hashable], source: str, header_row: int | None = None
+    ) -> None:
+        self._body, self.headers, self.source = body, list(headers), source
+        self.header_row, self.row_names = header_row, pd.Index(body.numbers, name="row")
+
+    @classmethod
+    def with_header(cls, grid: Grid, names: Names, source: str) -> "GridTable":
+        """Take as the header the early row that names the roles, or else the first wide one."""
+        widths = _early_widths(grid, source)
+        # A header fills every column, except perhaps a matrix's corner. A title fills few.
+        row = int(np.argmax(widths >= max(2, widths.max() - 1)))
+        best = 0
+        for early in range(len(widths)):
+            used = np.unique(grid.codes[[early]].data)
+            keys = _keys(grid.texts[used - 1].tolist())
+            own, n_roles = match_headers(keys, OWN_NAMES), len(match_headers(keys, names))
+            if n_roles > best and (n_roles == len(names) or len(own) > 1 or "label" in own):
+                row, best = early, n_roles
+            if best == len(names):
+                break
+        return cls(grid.below(row + 1), grid.row(row), source, int(grid.numbers[row]))
+
+    @classmethod
+    def without_header(cls, grid: Grid, source: str) -> "GridTable":
+        """Head the columns by their numbers, from 1."""
+        _early_widths(grid, source)
+        return cls(grid, [str(place + 1) for place in range(grid.codes.shape[1])], source)
+
+    def column(self, place: int) -> pd.Categorical:
+        return self._body.cells(self._body.codes[:, place : place + 1].toarray()[:, 0])
+
+    def cells(self, places: Sequence[int]) -> Cells:
+        part = self._body.codes[:, np.asarray(places, np.int32)].tocoo()
+        return Cells(part.row, part.col, self._body.cells(part.data))
+
+    def row(self, index: int) -> list[str]:
+        return self._body.row(index)
+
+    def below(self, n_rows: int, headers: list[Hashable]) -> Table:
+        return GridTable(self._body.below(n_rows), headers, self.source, self.header_row)
+
+
+class FrameTable(Table):
+    def __init__(self, frame: pd.DataFrame, source: str) -> None:
+        self._frame, self.source = frame, source
+        self.from_file = bool(frame.attrs.get("from_file"))
+        self.headers, self.row_names = frame.columns.tolist(), frame.index.to_flat_index()
+        self.has_index = not isinstance(frame.index, pd.RangeIndex) or bool(frame.index.name)
+
+    def column(self, place: int) -> Any:
+        return self._frame.iloc[:, place].array
+
+    def cells(self, places: Sequence[int]) -> Cells:
+        part = self._frame.iloc[:, list(places)]
+        is_coded = any(isinstance(kind, pd.CategoricalDtype) for kind in part.dtypes)
+        values = part.to_numpy(object if is_coded else None)
+        down, across = np.nonzero(pd.notna(values))
+        return Cells(down, across, as_categories(values[down, across]))
+
+    def row(self, index: int) -> list[str]:
+        return [str(value) for value in self._frame.iloc[index]]
+
+    def below(self, n_rows: int, headers: list[Hashable]) -> Table:
+        return FrameTable(self._frame.iloc[n_rows:].set_axis(headers, axis=1), self.source)
+
+
+def as_categories(values: Any) -> pd.Categorical:
+    """Like `pd.Categorical`, but in the order found, so that values of mixed types will do."""
+    if isinstance(values, pd.Categorical):
+        return values
+    try:
+        if isinstance(values, np.ndarray) and values.dtype == object:
+            # A long text that many cells share is hashed only once by Python, unlike by pandas.
+            numbering: dict[object, int] = {}
+            codes = np.array([numbering.setdefault(cell, len(numbering)) for cell in values], int)
+            recode, found = pd.factorize(np.fromiter(numbering, object, len(numbering)))
+            codes = recode[codes]
+        else:
+            codes, found = pd.factorize(values)
+        return pd.Categorical.from_codes(codes, pd.Index(np.asarray(found), tupleize_cols=False))
+    except (TypeError, UnicodeError):
+        raise InputError("each id and each label must be one value, as text or a number") from None
+
+
+def _keys(headers: Sequence[Hashable]) -> list[str]:
+    key_of = cache(lambda header: plain(str(header)[:_LONGEST_HEADER]))
+    return list(map(key_of, headers))
+
+
+def _early_widths(grid: Grid, source: str) -> np.ndarray:
+    widths = grid.widths[:_HEADER_WITHIN]
+    if not len(widths):
+        raise FormatError(f"{source} is empty")
+    if widths.max() < 2:
+        raise FormatError(
+            f"{source} has only one column; separate cells by commas, semicolons, tabs or |"
+        )
+    return widths
