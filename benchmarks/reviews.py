@@ -1,8 +1,9 @@
 """The error of `aggregate`, and the honesty of its estimate, with 50 random verified tasks.
 
-python -m benchmarks.reviews FOLDER {public,short,other,simulated}
+python -m benchmarks.reviews FOLDER {crowds,public,short,other,simulated,parity}
 
-FOLDER holds europarl_left, un_eu and bluebirds, each with reviews.csv.gz and truth.csv.
+FOLDER has a folder for each table, with reviews.csv.gz and truth.csv: rte, product, zencrowd and
+sentiment_amt for `crowds`; europarl_left, un_eu and bluebirds for `public` and `short`.
 """
 
 import argparse
@@ -18,13 +19,20 @@ from benchmarks.reviews_data import Table
 from benchmarks.timing import print_table
 
 SUITES = {
+    "crowds": reviews_data.paid_crowds,
     "public": reviews_data.as_they_are,
     "short": reviews_data.short_workers,
     "other": reviews_data.other_real_tables,
     "simulated": reviews_data.simulated_crowds,
+    "parity": reviews_data.parity_surveys,
 }
-RIVALS = ("majority", "signed", "exponential", "dawid-skene")
-MEASURES = ("default", "s.e.", "estimated", "confidence implies", "covered", "above", "warned")
+RIVALS = ("majority", "exponential", "dawid-skene", "ebcc")
+MEASURES = ("default", "s.e.", "estimated", "confidence implies", "covered", "above")
+MEASURES += ("warned", "wrongly")
+
+
+def majority_error(table: Table, verified: pd.Series) -> float:
+    return table.error(pc.aggregate(table.reviews, verified, method="majority").labels, verified)
 
 
 def measure_default(table: Table, seeds: int) -> list[str]:
@@ -36,7 +44,8 @@ def measure_default(table: Table, seeds: int) -> list[str]:
         doubt = 1 - result.confidence.drop(verified.index).mean()
         warned = any("no better than the majority" in text for text in result.warnings)
         covered = lower <= error <= upper
-        runs.append((error, result.error_estimate, doubt, covered, error > upper, warned))
+        wrongly = warned and error < majority_error(table, verified)
+        runs.append((error, result.error_estimate, doubt, covered, error > upper, warned, wrongly))
     errors, estimates, doubts, *flags = np.array(runs).T
     shares = errors.mean(), pd.Series(errors).sem(), estimates.mean(), doubts.mean()
     return [f"{100 * share:.1f}" for share in shares] + [f"{flag.sum():.0f}" for flag in flags]

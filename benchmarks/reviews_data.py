@@ -9,7 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+import prism_csp as pc
+
 PUBLIC = ("europarl_left", "un_eu", "bluebirds")
+CROWDS = ("rte", "product", "zencrowd", "sentiment_amt")
 
 
 class Table(NamedTuple):
@@ -36,6 +39,19 @@ def public(folder: Path, name: str) -> Table:
 def as_they_are(folder: Path) -> Makers:
     makers = {name: partial(public, folder, name) for name in PUBLIC}
     return makers | {"tissue_liver": partial(tissue, "liver")}
+
+
+def paid_crowds(folder: Path) -> Makers:
+    return {name: partial(public, folder, name) for name in CROWDS}
+
+
+def parity_surveys(folder: Path) -> Makers:
+    def make(n: int, r: int, ratio: float, m: int) -> Table:
+        survey = pc.simulate_survey(n, r, ratio * pc.alpha_threshold(r), strategy="parity", rng=0)
+        return Table(survey.table(m), pd.Series(survey.planted))
+
+    settings = [(1000, 3, 1.25, 150_000), (300, 4, 2, 60_000), (1000, 3, 1.25, 45_000)]
+    return {"n = {:,}, r = {}, {}×, {:,}".format(*each): partial(make, *each) for each in settings}
 
 
 def short_workers(folder: Path) -> Makers:
@@ -66,7 +82,7 @@ def tissue(kind: str) -> Table:
 
 
 def other_real_tables(folder: Path) -> Makers:
-    """Tables that were first run after the method's constants were fixed."""
+    """Measurements and ratings, in which the truth is one cohort's majority."""
     return {
         "NCI60, melanoma": partial(_cell_lines, "MELANOMA"),
         "NCI60, renal": partial(_cell_lines, "RENAL"),

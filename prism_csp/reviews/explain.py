@@ -13,7 +13,7 @@ from prism_csp.reviews.validation import Tally
 _FEW_VERIFIED = 20
 _FEW_ANSWERS = 3
 _WORTH_NAMING = 0.05
-_SAME_LABELS = 0.0025
+_SAME_LABELS = 0.001
 
 
 def reason(weights: Mapping[str, float]) -> str:
@@ -75,7 +75,7 @@ def result_cautions(tally: Tally, changed: Bools, requested: str, leader: str) -
         yield f"no better than the majority vote: {counted}, against its {tally.n_majority_wrong}"
     elif requested != "majority" and len(changed) and changed.mean() <= _SAME_LABELS:
         yield (
-            f"no better than the majority vote, to within {_SAME_LABELS:.2%}: it gives the same "
+            f"no better than the majority vote, to within {_SAME_LABELS:.1%}: it gives the same "
             f"label to {(~changed).sum():,} of the {len(changed):,} unverified tasks"
         )
     if tally.interval[1] >= 0.5:

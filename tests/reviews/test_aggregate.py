@@ -70,7 +70,7 @@ def test_the_majority_warning_needs_evidence():
     assert not warned(3, 3, 0, 80)
     assert not warned(7, 3, 4, 80)  # four losses in a row have the chance 1/16
     assert warned(8, 3, 5, 80)
-    assert warned(3, 3, 0, 2)
+    assert warned(3, 3, 0, 1)
 
 
 def test_the_prism_sees_through_an_adversary_who_hides_all_lower_orders():

@@ -46,16 +46,12 @@ def _long_workers(answers: Answers) -> bool:
     return not _short_workers(answers)
 
 
-def _whole_reviews_fit(answers: Answers) -> bool:
-    return 1 < answers.typical_workload <= whole_reviews.LONGEST
-
-
 # Fifty labels cannot rank methods that are a point apart, so there the priors decide, for the two
 # that fit the whole table. Against a cohort that differs from the crowd they count for little.
 METHODS = {
     "majority": Recipe(_majority, 1, "the plain vote"),
     "dawid-skene": Recipe(dawid_skene.prepare, 16, "a vote by each worker's fitted error rates"),
-    "ebcc": Recipe(ebcc.prepare, 16, "a vote by error rates on each kind of task", _long_workers),
+    "ebcc": Recipe(ebcc.prepare, 32, "a vote by error rates on each kind of task", _long_workers),
     "cohorts": Recipe(cohorts.prepare, 2, "the vote of a group who answer alike", _long_workers),
     "factors": Recipe(factors.prepare, 1, "a regression on the main ways in which workers differ"),
     "exponential": Recipe(
@@ -66,7 +62,7 @@ METHODS = {
     ),
     "prism": Recipe(prism.prepare, 0.3, "a vote of the paper's implications", _short_workers),
     "whole-reviews": Recipe(
-        whole_reviews.prepare, 0.3, "message passing over whole reviews", _whole_reviews_fit
+        whole_reviews.prepare, 0.3, "message passing over whole reviews", whole_reviews.suits
     ),
     "constant": Recipe(_constant, 0.3, "one label for every task"),
 }

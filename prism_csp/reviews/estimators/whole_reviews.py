@@ -27,6 +27,8 @@ _MOST_ROUNDS, _SETTLED = 50, 5e-4
 _PRIOR_REVIEWS = 10
 """The first law stays as a prior, with the weight of this many checked reviews."""
 _SIGNIFICANT = 1e-3
+_DECISIVE = 4
+"""A typical task's vote, in standard deviations of a vote of coins."""
 _DAMPING = 0.6
 _MOST_TILT, _OUT_OF_REACH = 0.9, 1.5
 """No tilt is above 1, but on a small table luck can make up for some of the difference."""
@@ -43,6 +45,12 @@ class _Reviews(NamedTuple):
     """Of each task's answers."""
     n_pairs: float
     """Of answers to the same task."""
+
+
+def suits(answers: Answers) -> bool:
+    """Where the votes are decisive, beliefs would only follow them, at many times the cost."""
+    decisive = np.mean(answers.mean**2 * answers.per_task) > _DECISIVE**2
+    return not decisive and 1 < answers.typical_workload <= LONGEST
 
 
 def prepare(answers: Answers, rng: np.random.Generator) -> Estimator:
