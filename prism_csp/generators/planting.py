@@ -38,6 +38,11 @@ class Setting:
         packed = self.words(-(-self.n // 64)).astype("<u8").view(np.uint8)
         return np.unpackbits(packed, count=self.n).view(bool)
 
+    def classes(self, share: float, count: int) -> NDArray[np.int8]:
+        """Each variable's class: 1 to `count`, which hold `share` equally between them, or 0."""
+        edges = 2.0**64 * (1 - share + share * np.arange(count) / count)
+        return np.searchsorted(edges, self.words(self.n), side="right").astype(np.int8)
+
     def positions(self) -> Indices:
         """A random order of the variables: each one's place in it."""
         return np.argsort(self.words(self.n), kind="stable")

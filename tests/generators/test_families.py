@@ -80,10 +80,22 @@ def test_solution_counts_match_closed_forms(n, r):
         "example1": 2,
         "example2": sauer_shelah,
         "alternating": sauer_shelah,
+        "halfspaces": sauer_shelah,
         "parity": 2 - r % 2,
     }
     for family, count in expected.items():
         assert brute_force_count(pc.generate(family, n, r, rng=1).constraints) == count
+
+
+@pytest.mark.parametrize("r", [2, 3, 4])
+def test_the_rivals_that_the_hard_families_promise_survive(r):
+    for family, options, least in [
+        ("code", {"decay": 1}, 2 ** (r - 1)),
+        ("groups", {"share": 1}, 2 ** (r - 1)),
+        ("mixed", {"share": 0.7}, 2),
+        ("rare", {"share": 0.7}, 2),
+    ]:
+        assert brute_force_count(pc.generate(family, 13, r, rng=2, **options).constraints) >= least
 
 
 @pytest.mark.parametrize("hidden", [1, 3, 7])

@@ -1,0 +1,43 @@
+"""The lower bound: r - 1 small groups can each be negated whole, and only verifying one tells how.
+
+The groups hold a `share` of the variables between them (default 0.25). A tuple forbids a random
+pattern that none of the 2^(r-1) choices takes, so the constraints do not depend on the choice.
+"""
+
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prism_csp.generators.planting import Planting, Setting, pattern_of
+from prism_csp.model.arrays import Bools, Indices, Patterns
+from prism_csp.model.checks import as_share
+from prism_csp.model.compiled import kernel
+from prism_csp.model.hashing import Word, below, hash_row, substream
+
+
+def plant(setting: Setting, *, share: float = 0.25) -> Planting:
+    groups = setting.classes(as_share(share, "share", closed=True), setting.r - 1)
+    base = setting.coin_flips()
+    negated = np.append(False, setting.words(setting.r - 1) % np.uint64(2) == 1)
+    return Planting(base ^ negated[groups], partial(_forbid, setting.key(), base, groups))
+
+
+@kernel
+def _forbid(key: Word, base: Bools, groups: NDArray[np.int8], tuples: Indices) -> Patterns:
+    r = tuples.shape[1]
+    patterns = np.empty((len(tuples), 1), np.int32)
+    for row in range(len(tuples)):
+        word = hash_row(key, tuples, row)
+        while True:
+            flips = below(word, 1 << r)
+            flipped, kept = 0, 1  # sets of groups; group 0 is never negated
+            for column in range(r):
+                group = 1 << groups[tuples[row, column]]
+                flipped |= group * (flips >> column & 1)
+                kept |= group * (~flips >> column & 1)
+            if flipped & kept:
+                break
+            word = substream(word, 0)
+        patterns[row, 0] = pattern_of(base, tuples, row) ^ flips
+    return patterns

@@ -1,0 +1,40 @@
+"""A near rival that only rare anchors refute, and whose disputed variables are hard in themselves.
+
+The rival differs from the truth on a `share` of the variables (default 0.06). A tuple forbids its
+complement, as in `impostor`, unless it has r - 1 disputed variables. Then it forbids flips 1,0,...
+along a hidden order, as in `alternating`, so even the anchors that refute the rival say little.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from prism_csp.generators.planting import Planting, Setting, pattern_of
+from prism_csp.model.arrays import Bools, Indices, Patterns
+from prism_csp.model.checks import as_share
+from prism_csp.model.compiled import kernel
+
+
+def plant(setting: Setting, *, share: float = 0.06) -> Planting:
+    disputed = setting.classes(as_share(share, "share", closed=True), 1) == 1
+    planted = setting.coin_flips()
+    return Planting(planted, partial(_forbid, planted, disputed, setting.positions()))
+
+
+@kernel
+def _forbid(planted: Bools, disputed: Bools, positions: Indices, tuples: Indices) -> Patterns:
+    r = tuples.shape[1]
+    everything, patterns = (1 << r) - 1, np.empty((len(tuples), 1), np.int32)
+    for row in range(len(tuples)):
+        flips = undisputed = everything ^ pattern_of(disputed, tuples, row)
+        if not flips & (flips - 1):
+            flips = 0
+            for column in range(r):
+                rank = 0
+                for other in range(r):
+                    rank += positions[tuples[row, other]] < positions[tuples[row, column]]
+                flips |= (1 - rank % 2) << column
+            if flips == everything ^ undisputed:  # spare the rival too
+                flips = undisputed
+        patterns[row, 0] = pattern_of(planted, tuples, row) ^ flips
+    return patterns
