@@ -32,26 +32,28 @@ class Constants:
             s = 3 * math.log(2 / self.eps) * max(1, math.log(1 / self.delta)) / self.eps
         return math.ceil(s * 2.0**level)
 
-    def gamma(self, level: int) -> float:
-        """The failure probability that a check at this level gives FindOptimisticAssignment."""
-        if level == 0:
-            return self.delta / self.max_rounds
-        return self.delta / (10 * self.max_rounds * self.efficient_samples(level))
+    def gamma(self, size: int) -> float:
+        """The failure probability of FindOptimisticAssignment on tuples of this size.
 
-    def optimistic_samples(self, size: int, gamma: float, stalls: int = 0) -> int:
+        Both a check and the recursion derive C_t, and the text gives them different values. C_t
+        must be one constraint, so both use the smaller.
+        """
+        if size == 1:
+            return self.delta / self.max_rounds
+        in_check = self.delta / (10 * self.max_rounds * self.efficient_samples(size - 1))
+        above = self.gamma(size - 1)
+        return min(in_check, above / (2 * _printed_samples(size - 1, above)))
+
+    def optimistic_samples(self, size: int, stalls: int = 0) -> int:
         """s in FindOptimisticAssignment. It only buys progress, so by default it starts at 1."""
         if self.printed:
-            return math.ceil(3 * 2.0**size * math.log(1 / gamma))
+            return _printed_samples(size, self.gamma(size))
         # One value costs about 2^stalls queries, shared out over the r - 1 levels above it.
         return 1 << (stalls + size - 1) // (self.r - 1)
 
     def queries_to_derive(self, level: int) -> int:
         """The queries behind one derived constraint in a check at this level."""
-        queries, gamma = 1, self.gamma(level)
-        for size in range(level + 1, self.r):
-            s = self.optimistic_samples(size, gamma)
-            queries, gamma = queries * s, gamma / (2 * s)
-        return queries
+        return math.prod(map(self.optimistic_samples, range(level + 1, self.r)))
 
     @property
     def pairwise_samples(self) -> int:
@@ -77,3 +79,7 @@ class Constants:
         if self.printed:
             return math.ceil(max(18 * union, 54 * math.log(2 / self.delta)) / self.eps)
         return math.ceil(4 * union / self.eps)
+
+
+def _printed_samples(size: int, gamma: float) -> int:
+    return math.ceil(3 * 2.0**size * math.log(1 / gamma))

@@ -16,7 +16,7 @@ def efficient_ascend(rounds: Rounds, key: Word, t: Tuple) -> None:
     # 2. Take s 2^i verified samples.
     samples, expected = rounds.take_samples(constants.efficient_samples(i))
     # 3. Determine C_{t ∪ x}, and keep the samples whose value it implies.
-    level = partial(find_optimistic_assignment, rounds, key, constants.gamma(i))
+    level = partial(find_optimistic_assignment, rounds, key)
     proposal = rounds.propose(level, t, samples.variables)
     if len(proposal.positions) <= expected / (4 * 2**i):
         raise Stall(f"FAIL: a verified {i}-tuple implied too few of the verified samples")

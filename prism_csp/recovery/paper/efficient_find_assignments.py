@@ -22,7 +22,7 @@ def _one_round(rounds: Rounds) -> None:
     if len(x_1.variables) < expected / 2:
         raise Stall("FAIL: too few verified samples fell among the unassigned variables")
     # 4. Determine C_x, which leaves each x its pessimistic value.
-    level = partial(find_optimistic_assignment, rounds, key, constants.gamma(0))
+    level = partial(find_optimistic_assignment, rounds, key)
     optimist = rounds.counterexample({}, rounds.propose(level, {}, x_1.variables), x_1)
     if not optimist:
         # 5. Every sample is pessimistic: output C_x for all of X.
