@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import reprlib
 from collections.abc import Callable
-from typing import NamedTuple
+from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +18,7 @@ from prism_csp.model.seeds import RngLike, as_generator
 
 
 class Samples(NamedTuple):
-    """Variables and their true values, in the order drawn."""
+    """Variables and their true values."""
 
     variables: Indices
     values: Bools
@@ -39,6 +41,7 @@ class Verifier:
         lookup: Callable[[Indices], ArrayLike],
         rng: RngLike,
         listed: Indices | None = None,
+        batch_size: int | None = None,
     ) -> None:
         self.n = as_variable_count(n, low=1)
         self.n_draws = 0
@@ -49,6 +52,8 @@ class Verifier:
         self._rng = as_generator(rng, "verifier")
         # Lists often come sorted, and then no stretch of one would be a uniform sample.
         self._listed = None if listed is None else self._rng.permutation(listed)
+        self._upcoming = np.empty(0, np.int64) if self._listed is None else self._listed
+        self._batch_size = None if batch_size is None else as_integer(batch_size, "batch_size", 1)
         self._revealed = np.zeros(self.n, bool)
         self._values = np.zeros(self.n, bool)
 
@@ -60,12 +65,39 @@ class Verifier:
 
     @classmethod
     def from_function(
-        cls, n: int, lookup: Callable[[Indices], ArrayLike], *, rng: RngLike = None
+        cls,
+        n: int,
+        lookup: Callable[[Indices], ArrayLike],
+        *,
+        batch_size: int | None = None,
+        rng: RngLike = None,
     ) -> Verifier:
-        """Draw with replacement; `lookup` gives the values, and sees each variable at most once."""
+        """Draw with replacement, and ask `lookup` for the values.
+
+        Parameters
+        ----------
+        n
+            The number of variables.
+        lookup
+            Takes an array of variables and returns their values. It is never asked again about a
+            variable that it has answered.
+        batch_size
+            The most variables that one call asks for. If a call is interrupted, only its own
+            answers are lost, so use 1 where a person answers.
+        rng
+            A seed, a NumPy Generator or None.
+
+        Examples
+        --------
+        >>> verifier = Verifier.from_function(1000, lambda v: v % 2 == 0, batch_size=1, rng=0)
+        >>> _ = verifier.draw(3)
+        >>> variables, values = verifier.revealed
+        >>> len(variables), bool((values == (variables % 2 == 0)).all())
+        (3, True)
+        """
         if not callable(lookup):
             raise InputError(f"lookup must be a function, got {type(lookup).__name__}")
-        return cls(n, lookup, rng)
+        return cls(n, lookup, rng, batch_size=batch_size)
 
     @classmethod
     def from_samples(
@@ -73,16 +105,14 @@ class Verifier:
     ) -> Verifier:
         """Hand out a fixed list in random order, each variable once, until it runs out.
 
-        A certificate is valid only if the listed variables were chosen uniformly at random.
+        A certificate is valid only if the listed variables were chosen uniformly at random, and
+        the constraints were made without them. Give other values to `recover` as `known`.
         """
         n = as_variable_count(n, low=1)
-        listed = as_variables(variables, n, "variables").ravel()
-        given = as_assignment(values, len(listed), "values")
+        listed = as_samples((variables, values), n, "the samples")
         truth = np.zeros(n, bool)
-        truth[listed] = given
-        if (conflicts := truth[listed] != given).any():
-            raise InputError(f"variable {listed[conflicts][0]} is listed as both true and false")
-        return cls(n, truth.__getitem__, rng, np.unique(listed))
+        truth[listed.variables] = listed.values
+        return cls(n, truth.__getitem__, rng, listed.variables)
 
     def __repr__(self) -> str:
         return f"<Verifier: {self.n_verified:,} of {self.n:,} variables revealed>"
@@ -92,23 +122,117 @@ class Verifier:
         """How many more draws a fixed list can give; None if there is no end."""
         return None if self._listed is None else len(self._listed) - self.n_draws
 
+    @property
+    def revealed(self) -> Samples:
+        """The variables revealed so far, ascending, and their values."""
+        variables = np.flatnonzero(self._revealed)
+        return Samples(variables, self._values[variables])
+
     def draw(self, count: int) -> Samples:
-        """Draw `count` variables. A list with fewer raises `VerifierExhausted` and loses none."""
+        """Draw `count` variables. A list with fewer raises `VerifierExhausted` and loses none.
+
+        If `lookup` fails, the answers so far are kept and the next draw takes up the rest.
+        """
         count = as_integer(count, "count")
         require_at_most(count, MAX_VARIABLES, "draws at once")
-        if self._listed is None:
-            variables = self._rng.integers(self.n, size=count)
-        else:
-            variables = self._listed[self.n_draws : self.n_draws + count].copy()
-            if len(variables) < count:
+        variables = self._peek(count)
+        self._take(count, variables)
+        return Samples(variables, self._values[variables])
+
+    def _peek(self, count: int) -> Indices:
+        if (missing := count - len(self._upcoming)) > 0:
+            if self._listed is not None:
                 raise VerifierExhausted(
                     f"the verifier ran out: {count:,} samples were needed, "
-                    f"and {len(variables):,} of its {len(self._listed):,} are left"
+                    f"and {len(self._upcoming):,} of its {len(self._listed):,} are left"
                 )
-        new = np.unique(variables[~self._revealed[variables]])
-        if len(new):
-            self._values[new] = as_assignment(self._lookup(new.copy()), len(new), "lookup's answer")
-            self._revealed[new] = True
+            self._upcoming = np.append(self._upcoming, self._rng.integers(self.n, size=missing))
+        return self._upcoming[:count].copy()
+
+    def _take(self, count: int, wanted: Indices) -> None:
+        """Pass `count` draws, of which those wanted are revealed."""
+        new = np.unique(wanted[~self._revealed[wanted]])
+        step = self._batch_size or max(len(new), 1)
+        for start in range(0, len(new), step):
+            self._ask(new[start : start + step])
+        self._upcoming = self._upcoming[count:]
         self.n_draws += count
-        self.n_verified += len(new)
-        return Samples(variables, self._values[variables])
+
+    def _ask(self, variables: Indices) -> None:
+        answer = self._lookup(variables.copy())
+        # As objects, so that one stray string does not turn the good answers into text.
+        kind = object if isinstance(answer, list | tuple) else None
+        values = np.atleast_1d(np.array(answer, kind))
+        if values.shape != variables.shape:
+            raise InputError(
+                f"lookup's answer must have one value for each of {len(variables):,} variables, "
+                f"got shape {values.shape}"
+            )
+        if values.dtype.kind in "biuf":
+            valid = np.isin(values, (0, 1))
+        else:
+            valid = np.array([isinstance(v, Real | np.bool_) and v in (0, 1) for v in values])
+        if isinstance(answer, np.ma.MaskedArray):
+            valid &= ~np.ma.getmaskarray(answer)
+        self._values[variables[valid]] = values[valid]
+        self._revealed[variables[valid]] = True
+        self.n_verified += int(valid.sum())
+        if not valid.all():
+            raise InputError(
+                f"lookup's answer must hold booleans or 0/1, got "
+                f"{reprlib.repr(values[~valid].tolist()[0])} for variable {variables[~valid][0]}; "
+                "the other answers are kept in verifier.revealed"
+            )
+
+
+class FreshDraws:
+    """A verifier's draws, less those that fall on variables whose values were given beforehand.
+
+    Those would prove nothing: a verifier with the seed of an earlier run draws them all again.
+    """
+
+    def __init__(self, verifier: Verifier, given: Samples) -> None:
+        self._verifier, self._given = verifier, given
+        self.listed = None if verifier._listed is None else np.sort(verifier._listed)
+        """All the variables of a fixed list."""
+        held, truth = self.at_hand() if len(given.variables) else given
+        _, ours, theirs = np.intersect1d(given.variables, held, return_indices=True)
+        if (differs := given.values[ours] != truth[theirs]).any():
+            culprit = given.variables[ours][differs][0]
+            raise InputError(f"known and the verifier disagree on variable {culprit}")
+
+    @property
+    def remaining(self) -> int | None:
+        upcoming, is_list = self._verifier._upcoming, self.listed is not None
+        return int(np.isin(upcoming, self._given.variables, invert=True).sum()) if is_list else None
+
+    def at_hand(self) -> Samples:
+        """The values that cost nothing more: the whole of a list, or those revealed."""
+        if self.listed is None:
+            return self._verifier.revealed
+        return Samples(self.listed, np.asarray(self._verifier._lookup(self.listed), bool))
+
+    def draw(self, count: int) -> Samples:
+        verifier, found = self._verifier, np.empty(0, np.int64)
+        while missing := count - len(found):
+            variables = verifier._peek(missing)
+            fresh = variables[~np.isin(variables, self._given.variables)]
+            verifier._take(missing, fresh)
+            found = np.append(found, fresh)
+        return Samples(found, verifier._values[found])
+
+
+def as_samples(samples: Any, n: int, name: str) -> Samples:
+    """Return distinct ascending variables with their values, from a pair of lists or a mapping."""
+    if hasattr(samples, "items"):
+        samples = [*zip(*samples.items(), strict=True)] or [(), ()]
+    if not isinstance(samples, tuple | list) or len(samples) != 2:
+        raise InputError(
+            f"{name} must be (variables, values), or a dict; got {reprlib.repr(samples)}"
+        )
+    variables = as_variables(samples[0], n, "variables").ravel()
+    values = as_assignment(samples[1], len(variables), "values")
+    distinct, first, place = np.unique(variables, return_index=True, return_inverse=True)
+    if (conflicts := values[first][place] != values).any():
+        raise InputError(f"variable {variables[conflicts][0]} is listed as both true and false")
+    return Samples(distinct, values[first])

@@ -7,9 +7,9 @@ from prism_csp.model.checks import as_share
 from prism_csp.model.constraints import checked_shape
 from prism_csp.model.errors import InputError
 from prism_csp.model.limits import describe_size
-from prism_csp.recovery.certify import attempt_risk, samples_to_certify
-from prism_csp.recovery.panel.fit import probe_count
-from prism_csp.recovery.panel.method import first_panel_size
+from prism_csp.recovery.certify import first_test_size
+from prism_csp.recovery.inclusion import boosting
+from prism_csp.recovery.panel.fit import first_panel_size, probe_count
 from prism_csp.recovery.paper.constants import Constants
 
 QUERY_REACH = 2 * 10**10
@@ -29,7 +29,8 @@ class Cost:
     n_queries
         Tuples asked about.
     feasible
-        Whether the queries fit in the method's default budget.
+        Whether the queries fit in the method's default budget. For "inclusion", whether they
+        would against a hard adversary, which takes 10 to 20 times as many.
     """
 
     n_draws: int
@@ -53,7 +54,7 @@ def estimate_cost(
     """Estimate the verified samples and queries of `recover` on a complete instance.
 
     >>> print(estimate_cost("efficient", 10**6, 5, constants="paper"))
-    about 65,081,025 verified samples and 7.2e+15 queries
+    about 65,080,998 verified samples and 2.1e+16 queries
     >>> estimate_cost("auto", 10**6, 10).feasible
     True
     """
@@ -62,6 +63,7 @@ def estimate_cost(
     models = {
         "auto": _panel,
         "panel": _panel,
+        "inclusion": _inclusion,
         "efficient": _efficient,
         "basic": _basic,
         "pairwise": _pairwise,
@@ -70,9 +72,14 @@ def estimate_cost(
     if method not in models:
         raise InputError(f"no cost estimate for method {method!r}; choose from {', '.join(models)}")
     draws, queries = models[method](n, chosen)
-    draws += samples_to_certify(chosen.eps, attempt_risk(chosen.delta, 1), errors=1)
-    budget = default_max_queries(n, r) if models[method] is _panel else QUERY_REACH
-    return Cost(n_draws=draws, n_queries=queries, feasible=queries <= budget)
+    draws += first_test_size(chosen.eps, chosen.delta)
+    if method == "inclusion":
+        feasible = r <= boosting.MAX_ARITY and n * boosting.hard_queries(r) <= QUERY_REACH
+    else:
+        feasible = queries <= (
+            default_max_queries(n, r) if models[method] is _panel else QUERY_REACH
+        )
+    return Cost(n_draws=draws, n_queries=queries, feasible=feasible)
 
 
 def checked_constants(r: int, eps: float, delta: float, constants: str) -> Constants:
@@ -97,6 +104,13 @@ def _panel(n: int, constants: Constants) -> tuple[int, int]:
     r, eps = constants.r, constants.eps
     probes = min(n, probe_count(eps))
     return first_panel_size(r, eps), (n + probes) * (2**r - 1) + 400 * max(64, 4 << r)
+
+
+def _inclusion(n: int, constants: Constants) -> tuple[int, int]:
+    r = constants.r
+    draws = boosting.first_sample_size(r, constants.eps)
+    judged = 3 * boosting.TRIES * min(draws, n) + 4 * min(512, n)
+    return draws, (n + judged) * (2**r + 2 ** (r - 2))
 
 
 def _efficient(n: int, constants: Constants) -> tuple[int, int]:

@@ -11,7 +11,8 @@ from prism_csp.model.constraints import Constraints, StoredConstraints
 from prism_csp.model.errors import InputError
 from prism_csp.model.limits import MAX_ARITY, describe_size
 from prism_csp.recovery.guess import Guess
-from prism_csp.recovery.panel.method import panel_guesses
+from prism_csp.recovery.inclusion.boosting import inclusion_guesses
+from prism_csp.recovery.panel.fit import panel_guesses
 from prism_csp.recovery.paper.constants import Constants
 from prism_csp.recovery.paper.cover import best_of_cover
 from prism_csp.recovery.paper.descend import find_assignments
@@ -26,7 +27,6 @@ class Settings:
     """The options of `recover` that only some methods use."""
 
     constants: Constants
-    complete: bool
     sparse: SparseOptions
 
 
@@ -55,7 +55,8 @@ def _for_sparse(name: str) -> Method:
 
 
 METHODS = {
-    "panel": Method(lambda run, settings: panel_guesses(run, complete=settings.complete), "dense"),
+    "panel": Method(lambda run, settings: panel_guesses(run), "dense"),
+    "inclusion": Method(lambda run, settings: inclusion_guesses(run), "complete"),
     **{name: _for_sparse(name) for name in SPARSE_METHODS},
     "efficient": _from_paper(efficient_find_assignments, "Theorem 2"),
     "basic": _from_paper(find_assignments, "Section 2.3"),

@@ -2,20 +2,28 @@
 
 import time
 import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from prism_csp.model.checks import as_integer
 from prism_csp.model.constraints import Constraints, as_constraints
 from prism_csp.model.deadline import DEFAULT_TIME_LIMIT
 from prism_csp.model.errors import InputError, LimitError, PrismWarning
 from prism_csp.model.seeds import RngLike, as_seed
-from prism_csp.model.verifier import Verifier
+from prism_csp.model.verifier import FreshDraws, Samples, Verifier, as_samples
 from prism_csp.recovery import cost
-from prism_csp.recovery.certify import certify
+from prism_csp.recovery.auto import auto_guesses
+from prism_csp.recovery.certify import TESTED, Verdict, certify
+from prism_csp.recovery.inclusion.boosting import MAX_ARITY, hard_queries
+from prism_csp.recovery.independence import doubt_about
 from prism_csp.recovery.methods import METHODS, Settings, choose
-from prism_csp.recovery.panel.implications import by_logic_alone
+from prism_csp.recovery.panel.implications import UNTESTED, by_logic_alone
 from prism_csp.recovery.paper.constants import Constants
 from prism_csp.recovery.result import Recovery
-from prism_csp.recovery.run import Run
+from prism_csp.recovery.run import NO_SAMPLES, Run
 from prism_csp.recovery.sparse.options import SparseOptions
 
 MOSTLY_VERIFIED = "variables were verified, which says little about the method"
@@ -29,6 +37,7 @@ def recover(
     *,
     method: str = "auto",
     constants: str = "practical",
+    known: tuple[ArrayLike, ArrayLike] | Mapping[int, bool] | None = None,
     assume_promise: bool = False,
     max_verified: int | None = None,
     max_queries: int | None = None,
@@ -38,22 +47,30 @@ def recover(
 ) -> Recovery:
     """Recover all but an `eps` share of the verifier's assignment, with confidence 1 - `delta`.
 
+    The certificate holds even if the constraints lie, provided that the verifier's draws are
+    uniform and that the constraints were made without seeing them.
+
     Parameters
     ----------
     method
-        "auto"; "panel", for dense constraints; "multihop", "spectral" or "sat", for any; or one of
-        the paper's: "efficient", "basic", "pairwise", "cover".
+        "auto"; "panel", for dense constraints; "inclusion", for complete ones; "multihop",
+        "spectral", "belief", "elimination" or "sat", for any; or one of the paper's: "efficient",
+        "basic", "pairwise", "cover".
     constants
         For the paper's methods: "practical", or "paper" for the printed ones.
+    known
+        True values of any origin, as (variables, values) or a dict, such as `verifier.revealed`
+        after an interrupted run. They are learnt from, and never asked for or tested on.
     assume_promise
         Trust that no constraint forbids the truth. Where implications alone then give enough
-        values, the panel method skips its test, and `guarantee` says so.
+        values, the panel method skips its test, and `tested` is false.
     max_verified, max_queries
         Budgets. A run that spends one returns its best assignment, uncertified.
     hops
         Run "multihop" with at most this many hops. By default it has no limit.
     time_limit
-        Seconds that the solver of "sat" may take in all, or None. "auto" gives it a twentieth.
+        Seconds that the solver of "sat" may take in all, or None. "auto" gives each call a
+        twentieth.
     rng
         A seed, a NumPy Generator or None.
 
@@ -62,7 +79,7 @@ def recover(
     InputError
         If an argument is invalid, or the constraints are too few for the method.
     LimitError
-        If one of the paper's methods would cost far too much. The message gives the cost.
+        If the method would cost far too much. The message gives the cost.
 
     Examples
     --------
@@ -75,6 +92,10 @@ def recover(
     """
     started = time.perf_counter()
     _check_verifier(verifier, as_constraints(constraints).n)
+    formula, given = constraints, NO_SAMPLES
+    if known is not None:
+        given = as_samples(known, constraints.n, "known")
+    given, doubt = _checked_list(formula, FreshDraws(verifier, given), given)
     name, constraints = choose(method, constraints, hops)
     sparse = SparseOptions.checked(method, constraints, hops, time_limit)
     chosen = cost.checked_constants(constraints.r, eps, delta, constants)
@@ -88,16 +109,20 @@ def recover(
         max_verified=max_verified,
         max_queries=max_queries,
         seed=seed,
+        given=given,
     )
 
     verdict = by_logic_alone(run) if assume_promise and name == "panel" else None
-    guarantee = "logic alone, assuming the promise; not tested on fresh samples"
     if verdict is None:
-        settings = Settings(chosen, METHODS[name].needs != "any" and constraints.complete, sparse)
-        verdict = certify(run, METHODS[name].guesses(run, settings), name)
-        guarantee = _guarantee(
-            METHODS[verdict.method].theorem, chosen.printed and not verdict.reason
-        )
+        may_switch = method == "auto" and name == "panel" and constraints.complete
+        settings = Settings(chosen, sparse)
+        guesses = auto_guesses(run) if may_switch else METHODS[name].guesses(run, settings)
+        verdict = certify(run, guesses, name)
+    if verifier.remaining is None and verdict.guarantee == TESTED:
+        drawn = np.setdiff1d(run.known.variables, given.variables)
+        doubt = doubt_about(formula, drawn, is_list=False)
+    if doubt and verdict.guarantee == TESTED:
+        verdict = replace(verdict, error_bound=1.0, reason=doubt, n_more=None)
     if 2 * len(run.known.variables) > run.n:
         message = f"{len(run.known.variables):,} of the {run.n:,} {MOSTLY_VERIFIED}"
         if not constraints.complete:
@@ -111,7 +136,9 @@ def recover(
         n_verified=len(run.known.variables),
         n_queries=run.n_queries,
         method=verdict.method,
-        guarantee=guarantee if certified else None,
+        guarantee=_guarantee(verdict, chosen.printed) if certified else None,
+        tested=verdict.guarantee != UNTESTED,
+        n_more=verdict.n_more,
         reason=verdict.reason,
         eps=run.eps,
         delta=run.delta,
@@ -130,10 +157,23 @@ def _check_verifier(verifier: object, n: int) -> None:
         raise InputError(f"the constraints have {n:,} variables but the verifier {verifier.n:,}")
 
 
+def _checked_list(
+    formula: Constraints, fresh: FreshDraws, given: Samples
+) -> tuple[Samples, str | None]:
+    """Add a list of samples to the given values if it cannot serve a test, and say why."""
+    if fresh.listed is None:
+        return given, None
+    doubt = doubt_about(formula, np.setdiff1d(fresh.listed, given.variables), is_list=True)
+    if doubt:
+        both = tuple(map(np.concatenate, zip(given, fresh.at_hand(), strict=True)))
+        given = as_samples(both, formula.n, "known")
+    return given, doubt
+
+
 def _budgets(
     method: str, n: int, constants: Constants, max_verified: int | None, max_queries: int | None
 ) -> tuple[int, int]:
-    """Fill in the default budgets, and refuse a method of the paper's that is out of reach."""
+    """Fill in the default budgets, and refuse a method that is out of reach."""
     r, eps, delta = constants.r, constants.eps, constants.delta
     verified = cost.default_max_verified(eps, delta)
     queries = cost.default_max_queries(n, r)
@@ -153,15 +193,30 @@ def _budgets(
             )
     elif constants.printed:
         raise InputError("constants='paper' goes with efficient, basic, pairwise or cover")
+    elif method == "inclusion":
+        _require_inclusion_in_reach(n, r, cost.QUERY_REACH if max_queries is None else None)
     if max_verified is not None:
         verified = as_integer(max_verified, "max_verified")
     return verified, queries
 
 
-def _guarantee(theorem: str | None, as_printed: bool) -> str:
-    tested = "a test on fresh verified samples"
-    if theorem is None:
-        return tested
-    if as_printed:
-        return f"the paper's theorem ({theorem}), and {tested}"
-    return f"{tested}; the paper's theorem ({theorem}) covers a full run with constants='paper'"
+def _require_inclusion_in_reach(n: int, r: int, reach: int | None) -> None:
+    if r > MAX_ARITY:
+        raise LimitError(
+            f"the method 'inclusion' reaches r = {MAX_ARITY}, as a block needs over 2^r queries "
+            f"and graphs of over 2^r vertices for each variable; at r = {r}, use method 'auto'"
+        )
+    if reach is not None and (queries := n * hard_queries(r)) > reach:
+        raise LimitError(
+            f"the method 'inclusion' may need about {queries:,} queries at n = {n:,} and r = {r}, "
+            f"past the limit of {reach:,}; use method 'auto', or set max_queries"
+        )
+
+
+def _guarantee(verdict: Verdict, printed: bool) -> str:
+    theorem = METHODS[verdict.method].theorem
+    if theorem is None or verdict.guarantee != TESTED:
+        return verdict.guarantee
+    if printed and not verdict.reason:
+        return f"the paper's theorem ({theorem}), and {TESTED}"
+    return f"{TESTED}; the paper's theorem ({theorem}) covers a full run with constants='paper'"

@@ -50,17 +50,23 @@ class Recovery:
     assignment
         A value for every variable. Verified variables have their verified values.
     certified
-        Whether the error is at most `eps` with confidence 1 - `delta`.
+        Whether the error is at most `eps` with confidence 1 - `delta`, provided that the draws
+        were uniform and that the constraints were made without seeing them.
+    tested
+        False if `assume_promise` skipped the test; `certified` then rests on the promise.
     error_bound
         The upper confidence bound on the error that was reached; 1 if nothing was shown.
     n_verified, n_queries
-        Distinct variables revealed, and tuples asked about, in this run.
+        Distinct variables whose values the run used, `known` included, and tuples asked about.
     method
         The method that built the assignment. For "auto", the one that it chose.
     guarantee
         What the certificate rests on; None if there is none.
     reason
         Why the run is uncertified or the method stopped early; otherwise None.
+    n_more
+        For an uncertified run, roughly how many more verified values to try; None if more
+        would not help.
     seed
         The seed of the method's own randomness. The verifier has its own.
     trace
@@ -69,12 +75,14 @@ class Recovery:
 
     assignment: Bools = field(repr=False)
     certified: bool
+    tested: bool = True
     error_bound: float
     n_verified: int
     n_queries: int
     method: str
     guarantee: str | None
     reason: str | None
+    n_more: int | None = None
     eps: float
     delta: float
     seed: int
@@ -87,7 +95,7 @@ class Recovery:
 
 def facts_of(result: Recovery) -> dict[str, object]:
     return {
-        "certified": result.certified,
+        "certified": result.certified if result.tested else "not tested: only if the promise holds",
         "error bound": f"{result.error_bound:.4f} (eps {result.eps:g}, delta {result.delta:g})",
         "verified": f"{result.n_verified:,} of {len(result.assignment):,} variables",
         "queries": result.n_queries,

@@ -10,8 +10,10 @@ from prism_csp.model.arrays import Indices, Patterns
 from prism_csp.model.clauses import Clauses
 from prism_csp.model.constraints import Constraints, oracle_of
 from prism_csp.model.seeds import as_generator
-from prism_csp.model.verifier import Samples, Verifier
+from prism_csp.model.verifier import FreshDraws, Samples, Verifier, as_samples
 from prism_csp.recovery.result import Step
+
+NO_SAMPLES = Samples(np.empty(0, np.int64), np.empty(0, bool))
 
 
 class Stop(Exception):
@@ -34,19 +36,23 @@ class Run:
         max_verified: int,
         max_queries: int,
         seed: int,
+        given: Samples = NO_SAMPLES,
     ) -> None:
         self.n, self.r = constraints.n, constraints.r
         self.eps, self.delta = eps, delta
         self.max_verified, self.max_queries = max_verified, max_queries
         self.rng = as_generator(seed, "recover")
-        self.n_queries = 0
+        self.n_queries = self._reserve = 0
         self.trace: list[Step] = []
-        self.drawn = Samples(np.empty(0, np.int64), np.empty(0, bool))
-        """Every draw so far, in order and with repeats."""
-        self.known = self.drawn
-        """The distinct variables revealed so far, ascending."""
+        self.n_draws = 0
+        self.known = given
+        """The distinct variables whose values were given or drawn, ascending."""
+        order = as_generator(seed, "given").permutation(len(given.variables))
+        self.pool = Samples(given.variables[order], given.values[order])
+        """The given values, shuffled, and then every draw in order and with repeats."""
+        self._is_answer_given = self.n - len(order) <= eps * self.n
         self._oracle, self._write_out = oracle_of(constraints), constraints.clauses
-        self._verifier = verifier
+        self._fresh = FreshDraws(verifier, given)
 
     @property
     def thread_safe(self) -> bool:
@@ -58,13 +64,19 @@ class Run:
         return self._oracle.batch_rows
 
     @property
+    def cached_rows(self) -> int:
+        """Like `batch_rows`, but few enough to stay in cache where a call costs little."""
+        return min(2**16 // self.r, self.batch_rows) if self.thread_safe else self.batch_rows
+
+    @property
     def queries_left(self) -> int:
-        return self.max_queries - self.n_queries
+        return self.max_queries - self.n_queries - self._reserve
 
     @property
     def draws_left(self) -> int:
         """Repeats count against the budget too, so a run on few variables still ends."""
-        budget, listed = self.max_verified - len(self.drawn.variables), self._verifier.remaining
+        budget = 0 if self._is_answer_given else self.max_verified - self.n_draws
+        listed = self._fresh.remaining
         return budget if listed is None else min(budget, listed)
 
     @property
@@ -73,9 +85,8 @@ class Run:
 
     @property
     def out_of_draws(self) -> str:
-        listed = self._verifier.remaining
-        if listed is not None and listed <= self.draws_left:
-            return f"the verifier's list of {self._verifier.n_draws + listed:,} samples ran out"
+        if self._fresh.listed is not None and self._fresh.remaining == self.draws_left:
+            return f"the verifier's list of {len(self._fresh.listed):,} samples ran out"
         return f"the budget of {self.max_verified:,} verified samples ran out"
 
     def ask(self, tuples: Indices) -> Patterns:
@@ -95,11 +106,22 @@ class Run:
     def on_half_the_queries(self) -> Iterator[None]:
         """Let a fallback run without starving the guess that it may fail to beat."""
         reserve = self.queries_left // 2
-        self.max_queries -= reserve
+        self._reserve += reserve
         try:
             yield
         finally:
-            self.max_queries += reserve
+            self._reserve -= reserve
+
+    @contextmanager
+    def supposing(self, samples: Samples) -> Iterator[None]:
+        """Count some guessed values as known, for a while in which nothing is drawn."""
+        known = self.known
+        both = tuple(map(np.concatenate, zip(known, samples, strict=True)))
+        self.known = as_samples(both, self.n, "values")
+        try:
+            yield
+        finally:
+            self.known = known
 
     def clauses(self) -> Clauses:
         """Return all the clauses, at one query each."""
@@ -111,21 +133,22 @@ class Run:
         """Draw fresh samples."""
         if count > self.draws_left:
             raise Stop(self.out_of_draws)
-        fresh = self._verifier.draw(count)
-        self.drawn = Samples(
-            np.append(self.drawn.variables, fresh.variables),
-            np.append(self.drawn.values, fresh.values),
+        fresh = self._fresh.draw(count)
+        self.n_draws += count
+        self.pool = Samples(
+            np.append(self.pool.variables, fresh.variables),
+            np.append(self.pool.values, fresh.values),
         )
-        variables, first = np.unique(self.drawn.variables, return_index=True)
-        self.known = Samples(variables, self.drawn.values[first])
+        variables, first = np.unique(self.pool.variables, return_index=True)
+        self.known = Samples(variables, self.pool.values[first])
         return fresh
 
     def first_draws(self, count: int) -> Samples:
-        """Return the run's first `count` draws, or as many as it can have, drawing only the new."""
-        missing = min(count - len(self.drawn.variables), self.draws_left)
+        """Return the first `count` of the pool, or as many as can be had, drawing only the new."""
+        missing = min(count - len(self.pool.variables), self.draws_left)
         if missing > 0:
             self.draw(missing)
-        return Samples(self.drawn.variables[:count], self.drawn.values[:count])
+        return Samples(self.pool.variables[:count], self.pool.values[:count])
 
     def record(self, **fields: Any) -> None:
         """Append a `Step` with the totals so far."""

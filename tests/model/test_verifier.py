@@ -39,6 +39,25 @@ def test_a_list_is_shuffled_runs_out_and_loses_nothing():
     assert (first.values == (first.variables > 50)).all()
 
 
+@pytest.mark.parametrize("bad", [None, "yes", 2, float("nan")])
+def test_one_bad_answer_loses_no_other_and_is_asked_again(bad):
+    calls = []
+
+    def lookup(variables):
+        calls.append(variables.tolist())
+        return [bad if len(calls) == 2 and v == variables[1] else v % 2 == 0 for v in variables]
+
+    verifier = pc.Verifier.from_function(10**6, lookup, batch_size=4, rng=0)
+    with pytest.raises(pc.InputError, match=r"for variable \d+; the other answers are kept"):
+        verifier.draw(10)
+    assert verifier.n_verified == len(verifier.revealed.variables) == 7
+    variables, values = verifier.draw(10)
+    assert [len(call) for call in calls] == [4, 4, 3]
+    assert (values == (variables % 2 == 0)).all()
+    untroubled = pc.Verifier.from_function(10**6, lambda v: v % 2, rng=0)
+    assert variables.tolist() == untroubled.draw(10).variables.tolist()
+
+
 def test_one_seed_gives_each_purpose_its_own_stream():
     assert as_generator(0, "verifier").random() != as_generator(0, "recover").random()
 

@@ -9,10 +9,9 @@ from hypothesis import strategies as st
 
 import prism_csp as pc
 from benchmarks.plain_numpy import plain_decide, plain_random_oracle, plain_votes
-from prism_csp.recovery.panel import method as panel_method
 from prism_csp.recovery.panel.anchors import Anchors, random_rows
 from prism_csp.recovery.panel.fit import fit
-from prism_csp.recovery.panel.stages import PanelGuess, decide
+from prism_csp.recovery.panel.stages import decide
 from prism_csp.recovery.run import Run
 
 FAMILIES = list(pc.families())
@@ -31,7 +30,7 @@ def start(instance, draws):
 def test_every_family_is_recovered_from_a_few_hundred_verified_variables(attempt, family, r):
     runs = [attempt(family, 20_000, r, seed) for seed in range(5)]
     assert all(result.certified and error <= 0.05 for result, error in runs)
-    assert np.median([result.n_verified for result, _ in runs]) <= 650
+    assert np.median([result.n_verified for result, _ in runs]) <= 8 * r / 0.05
 
 
 def test_the_abstracts_case(attempt):
@@ -73,13 +72,6 @@ def test_assuming_the_promise_still_tests_where_logic_falls_short(attempt):
     result, error = attempt("distance", 50_000, 4, assume_promise=True)
     assert error <= 0.05
     assert result.guarantee == "a test on fresh verified samples"
-
-
-def test_the_cascade_takes_over_when_the_panel_learns_nothing(attempt, monkeypatch):
-    monkeypatch.setattr(panel_method, "fit", lambda run: PanelGuess(run, (), False))
-    result, error = attempt("alternating", 100_000, 3)
-    assert (result.method, result.certified) == ("efficient", True)
-    assert error <= 0.05
 
 
 @given(st.sampled_from(FAMILIES), st.integers(2, 7), st.integers(0, 99))

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import prism_csp as pc
+from prism_csp.recovery.paper import find_optimistic_assignment as optimism
 from prism_csp.recovery.paper.constants import Constants
 from prism_csp.recovery.paper.cover import greedy_cover
 from prism_csp.recovery.paper.descend import forbid_optimistic
@@ -97,7 +98,8 @@ def test_a_broken_promise_names_a_tuple_that_really_forbids_the_truth():
 def test_the_printed_constants(r, draws, queries):
     constants = Constants(r, 0.05, 0.05, printed=True)
     assert constants.efficient_samples(0) == pytest.approx(draws, abs=1)
-    assert constants.queries_to_derive(0) == pytest.approx(queries, rel=0.02)
+    # The text's recursion alone gives `queries`. One constraint for both its uses costs more.
+    assert 0.98 * queries <= constants.queries_to_derive(0) <= 1.7 ** (r - 2) * 1.02 * queries
 
 
 def test_the_printed_constants_run_where_they_are_in_reach(attempt):
@@ -139,13 +141,30 @@ def test_descend_forbids_the_assignment_that_implies_most(family):
         assert counts[optimistic] >= 10 / 4  # Lemma 1
 
 
+def test_the_descent_and_the_ascent_derive_one_constraint_for_a_pair(monkeypatch):
+    rounds, key = start(pc.generate("random", 300, 3, rng=0), printed=True), np.uint64(7)
+    seen = []
+
+    def spying(rounds, key, tuples):
+        seen.append((tuples, found := find_optimistic_assignment(rounds, key, tuples)))
+        return found
+
+    monkeypatch.setattr(optimism, "find_optimistic_assignment", spying)
+    find_optimistic_assignment(rounds, key, np.arange(5)[:, None])
+    pairs, in_descent = next(each for each in seen if each[0].shape[1] == 2)
+    assert (find_optimistic_assignment(rounds, key, pairs) == in_descent).all()
+    constants = rounds.constants
+    in_check = 0.05 / (10 * constants.max_rounds * constants.efficient_samples(1))
+    assert constants.gamma(2) <= min(in_check, constants.gamma(1) / constants.optimistic_samples(1))
+
+
 def test_sampled_optimistic_assignments_are_fixed_and_imply_enough():
     instance = pc.generate("alternating", 200, 3, rng=0)
     rounds, key = start(instance, printed=True), np.uint64(7)
     pairs = np.arange(60).reshape(30, 2)
-    found = find_optimistic_assignment(rounds, key, 0.001, pairs)
-    assert (find_optimistic_assignment(rounds, key, 0.001, pairs[::-1])[::-1] == found).all()
-    assert rounds.run.n_queries == 2 * 30 * math.ceil(12 * math.log(1000))
+    found = find_optimistic_assignment(rounds, key, pairs)
+    assert (find_optimistic_assignment(rounds, key, pairs[::-1])[::-1] == found).all()
+    assert rounds.run.n_queries == 2 * 30 * rounds.constants.optimistic_samples(2)
     for t, (optimistic,) in zip(pairs, found, strict=True):
         assert implied_counts(instance.constraints, t.tolist())[optimistic] >= 198 / 8  # Lemma 2
 
@@ -186,6 +205,7 @@ def test_the_trace_accounts_for_every_round(attempt):
     ("method", "n", "r", "constants"),
     [
         ("auto", 100_000, 5, "practical"),
+        ("inclusion", 100_000, 4, "practical"),
         ("efficient", 100_000, 3, "practical"),
         ("efficient", 20_000, 2, "paper"),
         ("basic", 100, 3, "practical"),

@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 
 import prism_csp as pc
 
-COMPLETE_METHODS = ["auto", "efficient", "basic", "cover"]
+COMPLETE_METHODS = ["auto", "inclusion", "efficient", "basic", "cover"]
 
 
 def verifier_of(instance):
     return pc.Verifier.from_assignment(instance.planted, rng=1)
 
 
-@pytest.mark.parametrize("method", ["auto", "efficient"])
+@pytest.mark.parametrize("method", ["auto", "inclusion", "efficient"])
 def test_a_user_oracle_is_asked_valid_tuples_in_large_batches_from_one_thread(method):
     n = 200_000
     truth = np.random.default_rng(0).random(n) < 0.5

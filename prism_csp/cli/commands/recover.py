@@ -19,14 +19,18 @@ def command(
         str | None,
         typer.Option(metavar="FILE", help="True values of some random variables, as v lines."),
     ] = None,
+    known: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="True values of any origin: learnt from, not tested on."),
+    ] = None,
     eps: Annotated[float, typer.Option(help="The share of variables that may be wrong.")] = 0.05,
     delta: Annotated[float, typer.Option(help="The chance that a certificate is false.")] = 0.05,
     method: Annotated[
         str,
         typer.Option(
             metavar="NAME",
-            help="auto, panel, multihop, spectral, sat, or the paper's: efficient, basic, "
-            "pairwise, cover.",
+            help="auto, panel, inclusion, multihop, spectral, belief, elimination, sat, or the "
+            "paper's: efficient, basic, pairwise, cover.",
         ),
     ] = "auto",
     constants: Annotated[
@@ -65,7 +69,7 @@ def command(
 
     if (planted is None) == (verified is None):
         raise InputError("give the true values with exactly one of --planted and --verified")
-    require_output(out, inputs=[instance, planted, verified])
+    require_output(out, inputs=[instance, planted, verified, known])
     seed = as_seed(seed)
     constraints = pc.read_dimacs(instance, lenient=lenient)
     truth = None if planted is None else pc.read_assignment(planted, constraints.n)
@@ -81,6 +85,7 @@ def command(
         delta,
         method=method,
         constants=constants,
+        known=None if known is None else pc.read_samples(known, constraints.n),
         assume_promise=assume_promise,
         max_verified=max_verified,
         max_queries=max_queries,

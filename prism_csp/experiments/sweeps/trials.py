@@ -162,7 +162,7 @@ def _recovered(instance: Instance, eps: float, rng: int, **settings: Any) -> dic
     n_wrong = int((result.assignment != instance.planted).sum())
     outcome = success_columns(n_wrong, n - result.n_verified, eps)
     outcome |= {"error": n_wrong / n, "method_used": result.method}
-    reported = ("certified", "error_bound", "n_verified", "n_queries", "reason")
+    reported = ("certified", "tested", "error_bound", "n_verified", "n_queries", "reason")
     return outcome | {name: getattr(result, name) for name in reported}
 
 

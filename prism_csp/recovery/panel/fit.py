@@ -1,18 +1,33 @@
 """Learning a decision list from the verified variables, one stage at a time."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from prism_csp.model.arrays import Indices
 from prism_csp.model.verifier import Samples
-from prism_csp.recovery.guess import commoner_value
+from prism_csp.recovery.certify import training_size
+from prism_csp.recovery.guess import Guess, commoner_value
 from prism_csp.recovery.panel.search import Search
 from prism_csp.recovery.panel.stages import PanelGuess, Stage, decide_metered
 from prism_csp.recovery.run import Run, Stop
 
 MAX_STAGES = 40
 LEAST_WORTH = 0.02
+
+
+def first_panel_size(r: int, eps: float) -> int:
+    return max(math.ceil(1.6 / eps), 3 * r)
+
+
+def panel_guesses(run: Run) -> Iterator[Guess]:
+    run.first_draws(training_size(run, first_panel_size(run.r, run.eps)))
+    while True:
+        guess, is_last = fit(run), not run.draws_left
+        yield guess
+        if guess.trouble or is_last:
+            return
 
 
 def fit(run: Run) -> PanelGuess:
@@ -27,7 +42,7 @@ def fit(run: Run) -> PanelGuess:
     except Stop:
         trouble = run.out_of_queries
     left = learner.labelled.values if len(learner.labelled.values) else run.known.values
-    return PanelGuess(run, tuple(learner.stages), commoner_value(left), trouble)
+    return PanelGuess(run, commoner_value(left), trouble, tuple(learner.stages))
 
 
 def probe_count(eps: float) -> int:

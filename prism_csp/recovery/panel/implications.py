@@ -1,4 +1,4 @@
-"""Recovery by logic alone, for callers who vouch for the promise."""
+"""Stages of logical implications alone, which are right wherever the promise holds."""
 
 import numpy as np
 
@@ -6,10 +6,23 @@ from prism_csp.model.checks import max_distance
 from prism_csp.recovery.certify import Verdict
 from prism_csp.recovery.panel.anchors import Anchors, random_rows
 from prism_csp.recovery.panel.fit import unverified_sample
-from prism_csp.recovery.panel.scoring import weight_table
+from prism_csp.recovery.panel.kernels import greedy_ranks
+from prism_csp.recovery.panel.scoring import GREEDY_PICKS, weight_table
 from prism_csp.recovery.panel.search import MAX_ANCHORS, MAX_PROBES
 from prism_csp.recovery.panel.stages import PanelGuess, Stage, decide_metered
 from prism_csp.recovery.run import Run, Stop
+
+UNTESTED = "logic alone, assuming the promise; not tested on fresh samples"
+
+
+def best_implications(run: Run, anchors: Anchors) -> list[Stage]:
+    """Return a stage of the few anchors that imply the most of a sample, if any implies some."""
+    probes, weights = unverified_sample(run, 2 * MAX_PROBES), weight_table(np.eye(run.r)[0])
+    if not len(probes):
+        return []
+    ranks = greedy_ranks(anchors.all_votes(run, probes), weights, 1.0, GREEDY_PICKS)
+    picked = np.argsort(-ranks)[: np.count_nonzero(ranks > 0)]
+    return [Stage(anchors[picked], weights, 1.0)] if len(picked) else []
 
 
 def by_logic_alone(run: Run) -> Verdict | None:
@@ -18,10 +31,8 @@ def by_logic_alone(run: Run) -> Verdict | None:
     if len(run.known.variables) < run.r:
         return None
     rows = random_rows(run, run.known.variables, min(8 << run.r, MAX_ANCHORS))
-    implications_only = weight_table(np.eye(run.r)[0])
-    guess = PanelGuess(
-        run, (Stage(Anchors.from_rows(run.known, rows), implications_only, 1.0),), False
-    )
+    stage = Stage(Anchors.from_rows(run.known, rows), weight_table(np.eye(run.r)[0]), 1.0)
+    guess = PanelGuess(run, False, stages=(stage,))
     try:
         with run.on_half_the_queries():
             if not _looks_sufficient(guess):
@@ -35,7 +46,7 @@ def by_logic_alone(run: Run) -> Verdict | None:
     run.record(
         round=1, event="assign", unassigned=run.n, level=run.r - 1, assigned=run.n - undecided
     )
-    return Verdict(assignment, undecided / run.n, "panel", None)
+    return Verdict(assignment, undecided / run.n, "panel", guarantee=UNTESTED)
 
 
 def _looks_sufficient(guess: PanelGuess) -> bool:

@@ -11,7 +11,6 @@ from prism_csp.recovery.panel.anchors import Anchors, mutated, random_rows
 from prism_csp.recovery.panel.scoring import Candidate, Poll, candidates
 from prism_csp.recovery.run import Run
 
-MAX_LABELLED = 400
 MAX_PROBES = 256
 FIRST_ANCHORS = 64
 MAX_ANCHORS = 1 << 15
@@ -33,7 +32,7 @@ class Search:
         self, run: Run, labelled: Samples, probes: Indices, share: float, trust_logic: bool
     ) -> None:
         self.run = run
-        self.labelled = Samples(labelled.variables[:MAX_LABELLED], labelled.values[:MAX_LABELLED])
+        self.labelled = labelled
         self.trust_logic = trust_logic
         self.found: list[Candidate] = []
         self._columns = np.concatenate([self.labelled.variables, probes[:MAX_PROBES]])

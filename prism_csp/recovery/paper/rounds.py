@@ -44,7 +44,7 @@ class Rounds:
         self.values = np.zeros(run.n, bool)
         self.number = 0
         self.stalls = 0
-        self._pool_limit = len(run.drawn.variables) + training_size(run, 3 * run.draws_left // 4)
+        self._pool_limit = len(run.pool.variables) + training_size(run, 3 * run.draws_left // 4)
 
     def repeat(self, method: str, one_round: Callable[["Rounds"], None]) -> FullGuess:
         """Run rounds while at least eps n / 2 variables are unassigned. A FAIL ends them early."""

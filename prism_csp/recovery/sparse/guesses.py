@@ -13,7 +13,7 @@ from prism_csp.graphs.propagation import spread
 from prism_csp.model.clauses import Clauses
 from prism_csp.recovery.certify import training_size
 from prism_csp.recovery.guess import Guess
-from prism_csp.recovery.panel.method import panel_guesses
+from prism_csp.recovery.panel.fit import panel_guesses
 from prism_csp.recovery.run import Run, Stop
 from prism_csp.recovery.sparse.listing import Listing
 from prism_csp.recovery.sparse.multihop import Multihop
@@ -36,7 +36,7 @@ def sparse_guesses(name: str, run: Run, options: SparseOptions) -> Iterator[Gues
         return
     listing = Listing(run)
     if options.may_switch and _suits_panel(run.r, listing):
-        yield from panel_guesses(run, complete=False)
+        yield from panel_guesses(run)
     else:
         yield from _from_clauses(name, run, listing.clauses(), options)
 

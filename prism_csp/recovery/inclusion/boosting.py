@@ -1,0 +1,120 @@
+"""Boosting blocks into a vote that fits every verified value (Lemma 4 of docs/inclusion.md)."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from prism_csp.model.arrays import Floats
+from prism_csp.model.verifier import Samples
+from prism_csp.recovery.certify import training_size
+from prism_csp.recovery.guess import Guess
+from prism_csp.recovery.inclusion.block import NOT_IMPLIED, Block, BrokenPromise
+from prism_csp.recovery.inclusion.vote import Vote, Voter, predict_all
+from prism_csp.recovery.run import Run, Stop
+
+MAX_ARITY = 8
+"""Past this, a degree or an anchor's pattern would not fit the kernels' counters."""
+MAX_ANCHORS = 5000
+PROGRESS, BRISK = 0.995, 0.95
+"""A block must shrink the total weight by the first factor, or by the second while it can grow."""
+STEP = 0.1
+STRENGTHS = np.arange(16)
+"""A block's vote counts a whole number of steps, so few bits describe it."""
+TRIES = 4
+PATIENCE = 200
+"""Rounds in a row without progress, at the largest size, before giving up."""
+MARGIN = 25
+"""The steps by which the vote must be right. Any positive lead would do for the proof, and this
+one cuts the error on the hardest families by about a third."""
+
+
+def block_sizes(r: int) -> range:
+    """From a size that is cheap and usually enough, to 5 d - 1, which is always enough."""
+
+    def largest(anchors: int) -> int:
+        return max(size for size in range(r, 5 * (r - 1)) if math.comb(size, r - 1) <= anchors)
+
+    return range(largest(4 << r), largest(MAX_ANCHORS) + 1)
+
+
+def hard_queries(r: int) -> int:
+    """Queries a variable where no value is implied: about five blocks are heard."""
+    return 5 * math.comb(block_sizes(r)[0], r - 1)
+
+
+def first_sample_size(r: int, eps: float) -> int:
+    return math.ceil(2 * (r - 1) / eps)
+
+
+def inclusion_guesses(run: Run) -> Iterator[Guess]:
+    run.first_draws(training_size(run, first_sample_size(run.r, run.eps)))
+    while True:
+        vote, is_last = learn(run), not run.draws_left
+        yield vote
+        if vote.trouble or is_last:
+            return
+
+
+def learn(run: Run) -> Vote:
+    """Add blocks until the vote is right, by a margin, on every verified variable."""
+    voters: list[Voter] = []
+    try:
+        with run.on_half_the_queries():
+            for voter in _boost(run):
+                voters.append(voter)  # one by one, since a Stop keeps those so far
+            return Vote.of(run, voters)
+    except Stop as stop:
+        return Vote.of(run, voters, str(stop))
+
+
+class _Candidate(NamedTuple):
+    shrinkage: float
+    voter: Voter
+    gains: Floats
+    """What it adds to each verified variable's margin; infinite where it implies the value."""
+
+
+def _boost(run: Run) -> Iterator[Voter]:
+    sizes, misses = list(block_sizes(run.r)), 0
+    margins = np.zeros(len(run.known.variables))
+    while (margins < MARGIN).any():
+        # 1. Weigh the verified variables by how badly the vote so far does on them.
+        weights = np.exp(STEP * (margins.min() - margins))
+        weights /= weights.sum()
+        # 2. Draw a few blocks by weight, and take the one that leaves the least weight.
+        blocks = (_draw_block(run, weights, sizes[0], independent=not i) for i in range(TRIES))
+        best = min((_judge(run, block, weights) for block in blocks), key=lambda c: c.shrinkage)
+        if best.shrinkage <= (BRISK if len(sizes) > 1 else PROGRESS):
+            # 3. It joins the vote.
+            margins, misses = margins + best.gains, 0
+            yield best.voter
+        elif len(sizes) > 1:
+            # 4. Or blocks must be larger.
+            del sizes[0]
+        elif (misses := misses + 1) == PATIENCE:
+            raise Stop(f"no block of {sizes[0]} verified variables predicts the others")
+
+
+def _draw_block(run: Run, weights: Floats, size: int, *, independent: bool) -> Block:
+    """The proof needs independent draws. Those without repeats are fuller, and mostly better."""
+    if independent:
+        chosen = np.unique(run.rng.choice(len(weights), size, p=weights))
+    else:
+        waits = run.rng.exponential(size=len(weights)) / np.maximum(weights, 1e-100)
+        chosen = np.sort(np.argsort(waits)[:size])
+    return Block.of(run, Samples(run.known.variables[chosen], run.known.values[chosen]))
+
+
+def _judge(run: Run, block: Block, weights: Floats) -> _Candidate:
+    variables, values = run.known
+    votes, implied_by = predict_all(run, block, variables)
+    right, implied = votes * np.where(values, 1, -1), implied_by != NOT_IMPLIED
+    for culprit in np.flatnonzero(implied & (right < 0))[:1]:
+        raise BrokenPromise(np.append(block.anchors[implied_by[culprit]], variables[culprit]))
+    by_outcome = np.bincount(right[~implied] + 1, weights[~implied], minlength=3)
+    left = np.exp(STEP * np.outer(STRENGTHS, [1, 0, -1])) @ by_outcome
+    strength = int(left.argmin())
+    gains = np.where(implied, np.inf, strength * right)
+    return _Candidate(left[strength], Voter(block, strength, bool(implied.any())), gains)
