@@ -201,10 +201,10 @@ class _Tester:
         n_more = math.ceil(min(1.5 * best.likely_more(eps), run.n_draws + 8 / eps))
         if best.evidence.size:
             self._record()
-        if best.evidence.shortfall(eps) > 0 and best is not last and not last.evidence.size:
-            # An untested guess has no bound, but it learnt from more.
-            if best.rate(eps) > 2 * eps or last.n_known >= 2 * self._known_before_last:
-                best = last
+        # An untested guess has no bound, so it must have learnt from many more values.
+        is_better = best.rate(eps) > 2 * eps or last.n_known >= 2 * self._known_before_last
+        if is_better and not last.evidence.size and best.evidence.shortfall(eps) > 0:
+            best = last
         assignment, as_tested = best.guess.everywhere()
         assignment[run.known.variables] = run.known.values  # can only lower the error
         evidence, name, trouble = best.evidence, best.guess.method, best.guess.trouble
