@@ -8,21 +8,22 @@ import csv
 import io
 import json
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TypeAlias
 
 from prism_csp.formats import formulas
 from prism_csp.formats.input_stream import input_name, read_blocks
 from prism_csp.formats.paths import FilePath
+from prism_csp.formats.results_cells import Cell as Cell
+from prism_csp.formats.results_cells import Row as Row
+from prism_csp.formats.results_cells import retyped
 from prism_csp.model.checks import as_integer, as_share, max_distance
 from prism_csp.model.errors import FormatError, InputError
 from prism_csp.model.limits import require_at_most
 
-Cell: TypeAlias = bool | int | float | str | None
-Row: TypeAlias = dict[str, Cell]
-
 FORMAT_VERSION = 2
 MAX_ROWS = 5_000_000
+MAX_COLUMNS = 100_000
 MAX_CELL_CHARACTERS = 100_000
 
 _FIRST_COLUMNS = ("format", "kind", "plan_seed", "trial", "seed", "status")
@@ -32,6 +33,8 @@ RESERVED_COLUMNS = _FIRST_COLUMNS + _LAST_COLUMNS
 _INTEGER = re.compile(r"[+-]?([0-9]{1,4000}|[0-9]{1,3}([, \xa0\u202f][0-9]{3}){1,9})")
 _CONTINENTAL = re.compile(r"-?[0-9]+(\.[0-9]{3})*(,[0-9]+)?([eE][+-]?[0-9]+)?")
 _DECIMAL = re.compile(r"[+-]?(([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?|inf|nan)")
+_INDEX = re.compile(r"(Unnamed: [0-9.]+|index|level_0)?", re.IGNORECASE)
+"""What pandas puts before the first column, each time that it saves a frame with its index."""
 _ESCAPES = {"\\": "\\\\", "\n": "\\n", "\r": "\\r", "\0": "\\0"}
 _UNESCAPES = {escape: character for character, escape in _ESCAPES.items()}
 
@@ -101,35 +104,41 @@ def with_density(row: Row) -> Row:
 
 def read_rows(path: FilePath) -> list[Row]:
     """Read every whole row. Only the last line may be torn, and it is then left out."""
+    return list(rows_by_line(path).values())
+
+
+def rows_by_line(path: FilePath) -> dict[int, Row]:
     name, lines = input_name(path), _lines(path)
     number, first = next(lines, (1, ""))
     delimiter = max(",;\t", key=first.count)
+    require_at_most(first.count(delimiter), MAX_COLUMNS, f"columns in {name}")
     header = [str(decode_cell(cell) or "") for cell in _split(first, delimiter) or ()]
     if "format" not in header and "format" in map(str.lower, header):
         header = [column.lower() for column in header]
-    if repeated := [column for column in header if column and header.count(column) > 1]:
+    if repeated := [column for column, count in Counter(header).items() if column and count > 1]:
         raise FormatError(f"{name}, line {number}: there are two columns {repeated[0]!r}")
     if missing := [column for column in RESERVED_COLUMNS if column not in header]:
-        start = ",".join(_FIRST_COLUMNS)
-        if (start.startswith(first) or first.startswith(start)) and not any(lines):
-            return []
+        usual = ",".join(_FIRST_COLUMNS)
+        if (usual.startswith(first) or first.startswith(usual)) and not any(lines):
+            return {}
         raise FormatError(f"{name}, line {number}: not a sweep's results: no column {missing[0]!r}")
 
-    rows: list[Row] = []
+    rows: dict[int, Row] = {}
     torn = None
+    start = next(place for place, column in enumerate(header) if not _INDEX.fullmatch(column))
     for number, line in lines:
         if torn:
             raise FormatError(
                 f"{name}, line {torn}: expected {len(header)} cells; mend or delete it"
             )
         cells = _split(line, delimiter) or []
-        row = dict(zip(header, map(decode_cell, cells), strict=False))
+        row = dict(zip(header[start:], map(decode_cell, cells[start:]), strict=False))
         if len(cells) != len(header) or row["seconds"] is None:
             torn = number
         else:
             if row.pop("", None) is not None:
                 raise FormatError(f"{name}, line {number}: a value is in a column with no name")
-            rows.append(_checked(row, f"{name}, line {number}"))
+            rows[number] = _checked(row, f"{name}, line {number}")
             require_at_most(len(rows), MAX_ROWS, f"rows in {name}")
     return rows
 
@@ -159,22 +168,11 @@ def _split(line: str, delimiter: str) -> Sequence[str] | None:
 def _checked(row: Row, place: str) -> Row:
     if row["format"] not in (1, FORMAT_VERSION):
         raise FormatError(
-            f"{place}: this release reads results of format 1 or 2, not {row['format']!r}"
+            f"{place}: this release reads results of format 1 or 2, not {row['format']!r} "
+            "(the column 'format')"
         )
     try:
-        is_table = isinstance(json.loads(str(row["parameters"])), dict)
-    except (ValueError, RecursionError):
-        is_table = False
-    sound = {
-        "parameters": is_table,
-        "plan_seed": type(row["plan_seed"]) is int,
-        "trial": type(row["trial"]) is int,
-        "status": row["status"] in ("ok", "failed"),
-    }
-    for column, is_sound in sound.items():
-        if not is_sound:
-            raise FormatError(f"{place}: the column {column!r} is damaged: {row[column]!r:.80}")
-    try:
+        row = retyped(row)
         return _from_version_1(row) if row["format"] == 1 else row
     except InputError as error:
         raise FormatError(f"{place}: {error}") from None

@@ -1,5 +1,6 @@
 """Appending to a results file, as its only writer."""
 
+import errno
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,9 +13,11 @@ from prism_csp.formats.paths import as_path
 from prism_csp.formats.results import Row, columns_for, encode_line, read_rows
 from prism_csp.model.errors import FormatError
 
+_NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+
 
 class ResultsWriter:
-    """Holds `PATH.lock` while open. The system releases it even if the process is killed."""
+    """Holds `PATH.lock` while open. With flock, it is released even if the process is killed."""
 
     def __init__(self, path: FilePath) -> None:
         self._name = as_path(path)
@@ -28,15 +31,18 @@ class ResultsWriter:
         ):
             raise FormatError(f"cannot append rows to {self._name}; name a plain .csv file")
         # The file itself is replaced when it gains columns, so it cannot carry the lock.
-        self._lock = filelock.FileLock(f"{self._path}.lock", timeout=0)
+        self._lock: filelock.BaseFileLock = filelock.FileLock(f"{self._path}.lock", timeout=0)
         self._columns: list[str] = []
         self.rows: list[Row] = []
 
     def __enter__(self) -> Self:
         try:
-            self._lock.acquire()
+            self._acquire()
         except filelock.Timeout:
-            raise FormatError(f"another sweep is writing {self._name}") from None
+            raise FormatError(
+                f"another sweep is writing {self._name}, or one was killed on a file system with "
+                f"no flock; if none is running, delete {self._lock.lock_file} and run again"
+            ) from None
         try:
             # Rewriting drops a torn last line, which the next row would otherwise be glued to.
             self.replace(read_rows(self._name) if self._path.exists() else [])
@@ -47,6 +53,16 @@ class ResultsWriter:
 
     def __exit__(self, *_: object) -> None:
         self._lock.release()
+
+    def _acquire(self) -> None:
+        try:
+            self._lock.acquire()
+        except (NotImplementedError, OSError) as error:
+            if isinstance(error, OSError) and error.errno not in _NO_FLOCK:
+                raise
+            # The file's presence is then the lock, and the failed attempt has left PATH.lock.
+            self._lock = filelock.SoftFileLock(f"{self._path}.held", timeout=0)
+            self._lock.acquire()
 
     def append(self, row: Row) -> None:
         if not row.keys() <= set(self._columns):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from prism_csp.graphs.implications import graph_left, require_graph_room
+from prism_csp.graphs.implications import clauses_left, free_nodes, graph_left, require_graph_room
 from prism_csp.graphs.network import Network
 from prism_csp.graphs.nodes import Given, Nodes, signed
 from prism_csp.model.arrays import Indices
@@ -41,7 +41,9 @@ def condensation(constraints: Constraints, *, given: Given = ()) -> nx.DiGraph:
     """
     import networkx as nx
 
-    network, free = graph_left(constraints, given)
+    network, fixed = clauses_left(constraints, given)
+    require_graph_room(2 * (network.n - len(fixed)))
+    free = free_nodes(network.n, fixed)
     labels = component_labels(network, free)
     count = int(labels.max(initial=-1)) + 1
     tails, heads = (labels[ends] for ends in network.edges())
@@ -67,14 +69,20 @@ def component_labels(network: Network, free: Nodes) -> Indices:
 
 def summarise(constraints: Constraints, given: Given) -> dict[str, int]:
     """Count the parts of `implication_graph` without building it."""
-    network, free = graph_left(constraints, given, warn=False)
+    network, fixed = clauses_left(constraints, given, warn=False)
+    n_literals = 2 * (network.n - len(fixed))
+    if network.n > len(network.members):  # a literal in no clause is a component, and needs no room
+        used, variables = np.unique(network.members >> 1, return_inverse=True)
+        members = (2 * variables + (network.members & 1)).astype(np.int32)
+        network, fixed = Network(len(used), members, network.offsets), fixed[:0]
+    free = free_nodes(network.n, fixed)
     labels = component_labels(network, free)[free]
     sizes, (tails, heads) = np.bincount(labels), network.edges()
     return {
-        "n_literals": len(free),
+        "n_literals": n_literals,
         "n_edges": len(np.unique(tails.astype(np.int64) * 2 * network.n + heads)),
-        "n_components": len(sizes),
-        "largest_component": int(sizes.max(initial=0)),
+        "n_components": len(sizes) + n_literals - len(free),
+        "largest_component": int(sizes.max(initial=min(1, n_literals))),
         "n_contradictory_variables": int((labels[::2] == labels[1::2]).sum()),
         "n_wide_clauses": int((network.widths > 2).sum()),
         "n_empty_clauses": int((network.widths == 0).sum()),

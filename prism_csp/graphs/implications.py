@@ -41,20 +41,26 @@ def implication_graph(constraints: Constraints, *, given: Given = ()) -> nx.DiGr
     """
     import networkx as nx
 
-    network, free = graph_left(constraints, given)
+    network, fixed = clauses_left(constraints, given)
     widths = network.widths
-    require_graph_room(len(free) + int(widths[widths <= 2].sum()))
+    require_graph_room(2 * (network.n - len(fixed)) + int(widths[widths <= 2].sum()))
     graph = nx.DiGraph(n_wide=int((widths > 2).sum()), n_empty=int((widths == 0).sum()))
-    graph.add_nodes_from(signed(free).tolist())
+    graph.add_nodes_from(signed(free_nodes(network.n, fixed)).tolist())
     tails, heads = network.edges()
     graph.add_edges_from(zip(signed(tails).tolist(), signed(heads).tolist(), strict=True))
     return graph
 
 
-def graph_left(
+def graph_left(constraints: Constraints, given: Given) -> tuple[Network, Nodes]:
+    """Return the clauses and the nodes that are left once the given variables are fixed."""
+    network, fixed = clauses_left(constraints, given)
+    return network, free_nodes(network.n, fixed)
+
+
+def clauses_left(
     constraints: Constraints, given: Given, *, warn: bool = True
 ) -> tuple[Network, Nodes]:
-    """Return the clauses and the nodes that are left once the given variables are fixed."""
+    """Return the clauses that are left once the given variables are fixed, and the given nodes."""
     seeds = given_nodes(given, as_constraints(constraints).n)
     network = network_of(constraints).given(seeds)
     if warn and not len(seeds) and len(network) and network.widths.min() > 2:
@@ -63,7 +69,7 @@ def graph_left(
             "give some values to shorten the clauses"
         )
         warnings.warn(message, PrismWarning, stacklevel=3)
-    return network, free_nodes(network.n, seeds)
+    return network, seeds
 
 
 def free_nodes(n: int, fixed: Nodes) -> Nodes:

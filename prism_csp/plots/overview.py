@@ -68,4 +68,11 @@ def _draw(
 
 def _first_outcome(rows: pd.DataFrame) -> str:
     others = {*RESERVED_COLUMNS, *parameter_names(rows)}
-    return next((c for c in rows if c not in others and series.is_numeric(rows[c])), "seconds")
+    outcomes = [column for column in rows if column not in others and rows[column].notna().all()]
+    # One damaged cell must be reported, and not turn the figure to another column.
+    mostly_numbers = (
+        column
+        for column in outcomes
+        if rows[column].dtype.kind != "b" and series.as_numbers(rows[column]).notna().mean() >= 0.5
+    )
+    return next(mostly_numbers, "seconds")

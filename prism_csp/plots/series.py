@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from prism_csp.experiments.sweeps.result import Sweep, read_results, varying
+from prism_csp.experiments.sweeps.result import Sweep, read_by_line, varying
 from prism_csp.model.errors import InputError
 from prism_csp.plots.style import literal
 
@@ -43,7 +43,7 @@ def finished_rows(results: Results, *columns: str, numeric: Sequence[str] = ()) 
     """Return the rows that have a value in each of the columns. Failed trials have no outcomes."""
     if isinstance(results, Sweep):
         results = results.rows
-    rows = results if isinstance(results, pd.DataFrame) else read_results(results)
+    rows = results if isinstance(results, pd.DataFrame) else read_by_line(results)
     for column in (*columns, *numeric):
         if column not in rows:
             raise InputError(f"no column {column!r} in the results: {', '.join(map(str, rows))}")
@@ -53,11 +53,28 @@ def finished_rows(results: Results, *columns: str, numeric: Sequence[str] = ()) 
     if rows.empty:
         raise InputError("the results hold no finished trial to draw")
     for column in numeric:
-        try:
-            rows[column] = rows[column].astype(float)
-        except (TypeError, ValueError, OverflowError):
-            raise InputError(f"the column {column!r} must hold numbers") from None
+        numbers = as_numbers(rows[column])
+        if (unfit := numbers.isna()).any():
+            first = int(unfit.argmax())
+            raise InputError(
+                f"{rows.index.name or 'row'} {rows.index[first]} of the results: the column "
+                f"{column!r} must hold numbers, got {rows[column].tolist()[first]!r:.80}"
+            )
+        rows[column] = numbers
     return rows
+
+
+def as_numbers(values: pd.Series) -> pd.Series:
+    """Return floats, with a missing value for whatever cannot be drawn."""
+
+    def number(value: Any) -> float:
+        try:
+            return float(value)
+        except (TypeError, ValueError, OverflowError):
+            return np.nan
+
+    numbers = values.astype(object).map(number).astype(float)
+    return numbers.where(np.isfinite(numbers))
 
 
 def as_columns(by: Columns) -> list[str]:

@@ -3,6 +3,8 @@
 import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
 
+from prism_csp.formats.xml_text import xml_safe
+
 # Okabe and Ito's palette, which readers with the common colour blindnesses can tell apart.
 BLUE, VERMILION, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
 ORANGE, SKY, BLACK, GREY = "#E69F00", "#56B4E9", "#000000", "#999999"
@@ -23,6 +25,6 @@ def series_style(index: int) -> dict[str, str]:
 
 
 def literal(text: object) -> str:
-    """Keep matplotlib from reading a user's text as mathematics or hiding it from a legend."""
-    escaped = str(text).replace("$", r"\$")
+    """Keep a user's text from becoming mathematics, hiding from a legend or breaking an SVG."""
+    escaped = xml_safe(str(text)).replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from trial_functions import fragile, slow_draw
+from trial_functions import fragile, gated, slow_draw
 
 import prism_csp as pc
 from prism_csp.experiments.sweeps import workers
@@ -137,3 +137,65 @@ def test_a_stopped_command_leaves_no_workers_and_resumes(tmp_path, stop):
     assert done.n_reused >= 10
     assert done.n_run > 0
     assert sorted(pc.read_results(out)["seed"]) == sorted(set(done.rows["seed"]))
+
+
+@pytest.mark.filterwarnings("ignore:.*no workers yet")
+def test_a_sweep_says_that_it_waits_when_its_last_worker_is_gone(client, tmp_path, monkeypatch):
+    monkeypatch.setattr(workers, "_QUIET_SECONDS", 0.05)
+    out, said, warn = tmp_path / "results.csv", threading.Event(), workers.warnings.warn
+
+    def listen(message, *arguments, **options):
+        if "lost its last worker; waiting" in str(message):
+            said.set()
+        else:
+            warn(message, *arguments, **options)
+
+    def leave_and_return():
+        wait_for_rows(out, 1)
+        client.cluster.scale(0)
+        said.wait(60)
+        (tmp_path / "gate").touch()
+        client.cluster.scale(1)
+
+    monkeypatch.setattr(workers.warnings, "warn", listen)
+    thread = threading.Thread(target=leave_and_return)
+    thread.start()
+    plan = {"grid": {"x": [1, 2], "gate": str(tmp_path / "gate")}}
+    done = pc.sweep(plan, out, function=gated, scheduler=client)
+    thread.join()
+    assert said.is_set()
+    assert done.rows["value"].tolist() == [1, 2]
+
+
+SCHEDULER = """
+import time, distributed
+cluster = distributed.LocalCluster(
+    n_workers=1, threads_per_worker=1, processes=False, protocol="tcp://", host="127.0.0.1",
+    dashboard_address="127.0.0.1:0",
+)
+print(cluster.scheduler_address, flush=True)
+time.sleep(300)
+"""
+
+
+def test_a_dead_scheduler_gives_one_message(tmp_path):
+    pytest.importorskip("distributed")
+    plan, out = tmp_path / "plan.toml", tmp_path / "results.csv"
+    plan.write_text("trials = 1000\n[grid]\nx = [1, 2, 3, 4, 5]")
+    piped = {"cwd": Path(__file__).parent, "text": True, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", SCHEDULER], **piped) as scheduler:
+        try:
+            command = [sys.executable, "-m", "prism_csp", "sweep", plan, "--out", out]
+            command += ["--function", "trial_functions:slow_draw"]
+            command += ["--scheduler", scheduler.stdout.readline().strip()]
+            sweep = subprocess.Popen(command, stderr=subprocess.PIPE, **piped)
+            wait_for_rows(out, 3)
+        finally:
+            scheduler.kill()
+    try:
+        said = sweep.communicate(timeout=120)[1]
+    finally:
+        sweep.kill()
+    assert (sweep.returncode, len(said.splitlines())) == (2, 1), said
+    assert said.startswith("error: lost the scheduler at tcp://127.0.0.1")
+    assert (pc.read_results(out)["status"] == "ok").all()

@@ -1,3 +1,9 @@
+import errno
+import re
+import warnings
+from pathlib import Path
+from xml.etree import ElementTree
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -195,3 +201,80 @@ def test_the_summary_averages_outcomes_over_trials():
     summary = done.summary()
     assert summary["trials"].to_dict() == {1: 2, 2: 2, 3: 2}
     assert summary["value"][3] == pytest.approx(done.rows["value"][4:].mean())
+
+
+MIXED_KINDS = {
+    "trials": 2,
+    "grid": [
+        {"kind": "clusters", "n": 8, "eps": [0.2, 0.3], "time_limit": float("inf")},
+        {"kind": "propagation", "n": 50, "m": 100, "verified": 5},
+    ],
+}
+
+
+@pytest.fixture(scope="module")
+def written(tmp_path_factory):
+    path = tmp_path_factory.mktemp("written") / "results.csv"
+    pc.sweep(MIXED_KINDS, path)
+    return path
+
+
+@given(st.lists(st.booleans(), min_size=1, max_size=3), st.booleans())
+def test_results_saved_again_by_pandas_are_the_same_rows(written, with_index, all_floats):
+    again = written.with_name("again.csv")
+    again.write_bytes(written.read_bytes())
+    for index in with_index:
+        frame = pd.read_csv(again)
+        if all_floats:
+            frame = frame.astype(dict.fromkeys(frame.select_dtypes("number"), float))
+        frame.to_csv(again, index=index)
+    assert repr(read_rows(again)) == repr(read_rows(written))
+    assert pc.sweep(MIXED_KINDS, again).n_run == 0
+
+
+@given(
+    st.sampled_from(["eps", "n", "lower", "upper", "exact", "trial", "seed", "seconds", "kind"]),
+    st.sampled_from(["n/a", "inf", "#DIV/0!", "nan", "12 s"]),
+    st.integers(0, 3),
+)
+def test_a_damaged_cell_is_named_by_line_and_column(written, column, cell, row):
+    frame = pd.read_csv(written, dtype=str)
+    frame.loc[row, column] = "Clusters" if column == "kind" else cell
+    frame.to_csv(path := written.with_name("damaged.csv"), index=False)
+    with pytest.raises(pc.FormatError, match=f"line {row + 2}: the column '{column}'"):
+        pc.read_results(path)
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "inf"])
+def test_plot_names_a_cell_of_your_own_outcome_that_it_cannot_draw(cli, cell):
+    pc.sweep(PLAN, "results.csv", function=draw)
+    frame = pd.read_csv("results.csv", dtype=str)
+    frame.loc[3, "value"] = cell
+    frame.to_csv("results.csv")
+    done = cli("plot", "results.csv", "--out", "f.png")
+    assert done.status == 2
+    assert "line 5 of the results: the column 'value' must hold numbers" in done.err
+
+
+def test_control_characters_leave_a_figure_well_formed(cli):
+    pc.sweep({"grid": {"x": [1, 2], "name": ["a\x01", "b\x1b"]}}, "results.csv", function=draw)
+    with warnings.catch_warnings(action="error"):
+        assert cli("plot", "results.csv", "--out", "f.svg").status == 0
+    assert ElementTree.parse("f.svg").getroot().tag.endswith("svg")
+
+
+@pytest.mark.filterwarnings("ignore:.*flock")
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
+def test_without_flock_a_stale_lock_is_named_with_its_remedy(out, monkeypatch, code):
+    def refuse(*_):
+        raise OSError(code, "no flock here")
+
+    monkeypatch.setattr("fcntl.flock", refuse)
+    with ResultsWriter(out):
+        held = {path: path.read_bytes() for path in out.parent.iterdir() if path != out}
+    for path, content in held.items():  # as a killed sweep leaves them
+        path.write_bytes(content)
+    with pytest.raises(pc.FormatError, match="if none is running, delete") as refusal:
+        pc.sweep(PLAN, out, function=draw)
+    Path(re.search("delete (.*) and run", str(refusal.value))[1]).unlink()
+    assert pc.sweep(PLAN, out, function=draw).n_run == 6

@@ -2,6 +2,7 @@
 
 import os
 import time
+from pathlib import Path
 
 import numpy as np
 
@@ -9,6 +10,12 @@ import numpy as np
 def slow_draw(*, x, pause=0.02, rng):
     time.sleep(pause)
     return {"value": x + np.random.default_rng(rng).random()}
+
+
+def gated(*, x, gate, rng):
+    while x > 1 and not Path(gate).exists():
+        time.sleep(0.01)
+    return {"value": x}
 
 
 def fragile(*, x, rng):

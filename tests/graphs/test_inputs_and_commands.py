@@ -1,3 +1,6 @@
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import networkx as nx
@@ -6,6 +9,7 @@ import pytest
 
 import prism_csp as pc
 from prism_csp.graphs import implications
+from prism_csp.graphs.components import summarise
 
 CHAIN = pc.Constraints.from_clauses([[-1, 2], [-2, 3], [-3, 2], [-3, -1, -4]], n=5)
 
@@ -122,3 +126,43 @@ class TestCommands:
 def test_draws_with_repeats_are_accepted():
     samples = pc.Verifier.from_assignment(np.ones(5, bool), rng=0).draw(50)
     assert pc.graphs.propagate(CHAIN, samples).layers[0].tolist() == [1, 2, 3, 4, 5]
+
+
+def test_control_characters_leave_graphml_well_formed(tmp_path):
+    graph = nx.DiGraph(title="\x00")
+    graph.add_edge("a\x01", 2, **{"why\x02": "bell\a"})
+    pc.graphs.write_graphml(graph, tmp_path / "a.graphml")
+    edges = nx.read_graphml(tmp_path / "a.graphml").edges(data=True)
+    assert list(edges) == [(r"a\x01", "2", {r"why\x02": r"bell\x07"})]
+    assert list(graph.edges(data=True)) == [("a\x01", 2, {"why\x02": "bell\a"})]
+
+
+@pytest.mark.parametrize("given", [[], [3], [2, -30]])
+def test_unused_variables_are_counted_without_being_stored(given):
+    constraints = pc.Constraints.from_clauses([[-1, 2], [-2, 1], [-3, 9], [-9, -3, 4]], n=30)
+    graph, counts = pc.implication_graph(constraints, given=given), summarise(constraints, given)
+    sizes = [len(part) for part in nx.strongly_connected_components(graph)]
+    names = "n_literals", "n_edges", "n_components", "largest_component"
+    assert [counts[name] for name in names] == [len(graph), graph.size(), len(sizes), max(sizes)]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory needs Linux")
+def test_one_clause_on_very_many_variables_fits_under_a_cap(tmp_path):
+    (tmp_path / "a.cnf").write_text(f"p cnf {10**8} 1\n1 -{10**8} 0\n")
+    script = (
+        "import contextlib, resource; from prism_csp.cli.app import main\n"
+        "resource.setrlimit(resource.RLIMIT_DATA, (1 << 30, 1 << 30))\n"
+        "for more in ['--json'], ['--out', 'g'], ['--out', 'g', '--condense']:\n"
+        "    with contextlib.suppress(SystemExit): main(['graph', 'a.cnf', *more])"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script],
+        cwd=tmp_path,
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+        capture_output=True,
+        text=True,
+        timeout=600,
+        check=True,
+    )
+    assert '"n_edges": 2, "n_components": 200000000' in done.stdout
+    assert done.stderr.count("for networkx are past the limit") == 2

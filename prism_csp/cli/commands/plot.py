@@ -32,7 +32,7 @@ def command(
       prism-csp plot results.csv --out figure.png
       prism-csp plot results.csv --x n --y n_verified --by family --out verified.pdf
     """
-    from prism_csp.experiments.sweeps.result import read_results
+    from prism_csp.experiments.sweeps.result import read_by_line
     from prism_csp.formats.files import atomic_write, require_distinct, require_writable
     from prism_csp.plots.overview import overview
 
@@ -41,7 +41,7 @@ def command(
         raise InputError(f"--out must end in .png, .pdf or .svg, got {out!r}")
     require_distinct(inputs=[results], outputs=[out])
     require_writable(out)
-    rows = read_results(results)
+    rows = read_by_line(results)
     figure = overview(rows, style, x, y, by or None)
     with atomic_write(out) as file:
         figure.savefig(file, format=picture_format, dpi=150)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from prism_csp.formats.files import FilePath
-from prism_csp.formats.results import RESERVED_COLUMNS, Row, columns_for, read_rows
+from prism_csp.formats.results import RESERVED_COLUMNS, Row, columns_for, read_rows, rows_by_line
 from prism_csp.model.display import html_table
 
 
@@ -58,8 +58,37 @@ class Sweep:
 
 
 def read_results(path: FilePath) -> pd.DataFrame:
-    """Return a sweep's file as a frame. It may be read while the sweep is still running."""
+    """Read a sweep's file, as written or as pandas or a spreadsheet saved it again.
+
+    Parameters
+    ----------
+    path
+        The CSV file. It may be read while the sweep is still running.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row a trial.
+
+    Raises
+    ------
+    FormatError
+        If a cell is not of its column's type. The message gives the line and the column.
+
+    Examples
+    --------
+    >>> import prism_csp as pc
+    >>> pc.sweep({"grid": {"kind": "clusters", "n": 8}}).rows.to_csv("again.csv")
+    >>> read_results("again.csv")["n"].tolist()
+    [8]
+    """
     return as_frame(read_rows(path))
+
+
+def read_by_line(path: FilePath) -> pd.DataFrame:
+    """Like `read_results`, with an index by which a message can point into the file."""
+    rows = rows_by_line(path)
+    return as_frame(list(rows.values())).set_axis(pd.Index(list(rows), name="line"))
 
 
 def as_frame(rows: Sequence[Row]) -> pd.DataFrame:

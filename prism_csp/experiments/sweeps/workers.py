@@ -2,8 +2,10 @@
 
 import inspect
 import itertools
+import logging
 import os
 import pickle
+import queue
 import signal
 import threading
 import time
@@ -26,6 +28,7 @@ WORKER_DIED = "the worker process died"
 
 _ONE_THREAD = dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 _CONNECT_SECONDS = 10
+_QUIET_SECONDS = 2.0
 _LEAST_QUEUED = 256
 
 
@@ -97,10 +100,7 @@ def _on_cluster(tasks: Sequence[Task], scheduler: Any) -> Generator[Row, None, N
         raise InputError("a scheduler needs dask: run `pip install '.[cluster]'`") from None
 
     with _connected(distributed, scheduler) as client:
-        if not client.nthreads():
-            warnings.warn("the cluster has no workers yet; waiting", PrismWarning, stacklevel=2)
-        waiting, running = iter(tasks), {}
-        finished = distributed.as_completed(loop=client.loop)
+        waiting, running, watch = iter(tasks), {}, _Watch(client)
 
         # Dask's own unpacking kills, over and over, a worker that lacks a module. This function is
         # nested so that it travels by value, and turns that into an ordinary error.
@@ -116,16 +116,56 @@ def _on_cluster(tasks: Sequence[Task], scheduler: Any) -> Generator[Row, None, N
                 packed = _packed(task), _packed_with_modules(task)
                 future = client.submit(unpack_and_run, *packed, key=f"trial-{uuid.uuid4()}")
                 running[future] = task
-                finished.add(future)
+                future.add_done_callback(watch.finished.put)
 
         try:
-            submit(max(_LEAST_QUEUED, 4 * sum(client.nthreads().values())))
-            for future in finished:
+            submit(max(_LEAST_QUEUED, 4 * watch.count_threads()))
+            while running:
+                future = watch.next_finished()
                 yield _row(distributed, future, running.pop(future))
                 submit(1)
+        except Exception:
+            watch.count_threads()  # a lost scheduler shows as all sorts of errors
+            raise
         finally:
-            if running and client.status == "running":
+            if running and not watch.is_lost and client.status == "running":
                 client.cancel(list(running))
+
+
+class _Watch:
+    """Waits for trials, and asks after the cluster whenever none has ended for a while."""
+
+    def __init__(self, client: Any) -> None:
+        self.finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self.is_lost = False
+        self._client, self._address = client, getattr(client.scheduler, "address", "its address")
+        self._had_workers: bool | None = None
+
+    def next_finished(self) -> Any:
+        while True:
+            try:
+                return self.finished.get(timeout=_QUIET_SECONDS)
+            except queue.Empty:
+                self.count_threads()
+
+    def count_threads(self) -> int:
+        """Say once that there are no workers, and stop if there is no scheduler."""
+        try:
+            if self.is_lost or self._client.status != "running":
+                raise ConnectionError
+            count = int(sum(self._client.nthreads().values()))
+        except Exception:
+            self.is_lost = True
+            raise PrismError(
+                f"lost the scheduler at {self._address}; finished trials are in the results file, "
+                "if there is one, and running the sweep again resumes it"
+            ) from None
+        if not count and self._had_workers is not False:
+            state = "has lost its last worker" if self._had_workers else "has no workers yet"
+            message = f"the cluster {state}; waiting for one (Ctrl-C stops, and a rerun resumes)"
+            warnings.warn(message, PrismWarning, stacklevel=2)
+        self._had_workers = count > 0
+        return count
 
 
 def _packed(task: Task) -> bytes:
@@ -173,5 +213,22 @@ def _connected(distributed: Any, scheduler: Any) -> Iterator[Any]:
         client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a scheduler at {scheduler}: {error}") from None
-    with client:
+    with _without_logs(), client:
         yield client
+
+
+@contextmanager
+def _without_logs() -> Iterator[None]:
+    """Dask logs a traceback for each connection that breaks. One error is enough."""
+    loggers = [logging.getLogger(f"distributed.{part}") for part in ("client", "core", "batched")]
+
+    def drop(_: logging.LogRecord) -> bool:
+        return False
+
+    for logger in loggers:
+        logger.addFilter(drop)
+    try:
+        yield
+    finally:
+        for logger in loggers:
+            logger.removeFilter(drop)
