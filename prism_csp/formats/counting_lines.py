@@ -30,8 +30,10 @@ _WEIGHT = _line(
 )
 _MULTIPLIER = _line(rb"c (?i:MUST MULTIPLY BY) (\S+)")
 _ONE = re.compile(rb"1(\.0*|/1)?|\d+(\*\*|\^)0")
-# `optshow` is only a hint for speed, and `c p cnf` is an old problem line kept as a comment.
-_OTHER = _line(rb"(?:c p (?!show|optshow|weight|\w*cnf)\w+|c max|cr)(?: %b)++\s*?$" % _REAL)
+# `optshow` is only a hint for speed, and `c p cnf` or `c p edge` is an old problem line.
+_OTHER = _line(
+    rb"(?:c p (?!show|optshow|weight|\w*cnf|edge|col|sat)\w+|c max|cr)(?: %b)++\s*?$" % _REAL
+)
 
 
 class CountingLines:

@@ -33,6 +33,7 @@ RESERVED_COLUMNS = _FIRST_COLUMNS + _LAST_COLUMNS
 _INTEGER = re.compile(r"[+-]?([0-9]{1,4000}|[0-9]{1,3}([, \xa0\u202f][0-9]{3}){1,9})")
 _CONTINENTAL = re.compile(r"-?[0-9]+(\.[0-9]{3})*(,[0-9]+)?([eE][+-]?[0-9]+)?")
 _DECIMAL = re.compile(r"[+-]?(([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?|inf|nan)")
+_CUT_SHORT = re.compile(r"\s*([0-9.]+e-?)?")
 _INDEX = re.compile(r"(Unnamed: [0-9.]+|index|level_0)?", re.IGNORECASE)
 """What pandas puts before the first column, each time that it saves a frame with its index."""
 _ESCAPES = {"\\": "\\\\", "\n": "\\n", "\r": "\\r", "\0": "\\0"}
@@ -133,7 +134,7 @@ def rows_by_line(path: FilePath) -> dict[int, Row]:
             )
         cells = _split(line, delimiter) or []
         row = dict(zip(header[start:], map(decode_cell, cells[start:]), strict=False))
-        if len(cells) != len(header) or row["seconds"] is None:
+        if len(cells) != len(header) or _CUT_SHORT.fullmatch(cells[header.index("seconds")]):
             torn = number
         else:
             if row.pop("", None) is not None:

@@ -40,7 +40,7 @@ def warned(read, *arguments, block_bytes=input_stream.BLOCK_BYTES, **options):
         ("p cnf 4 2 / c p weight -1 1/3 0", None, "weights are ignored"),
         ("c weights 0.1 .9 1 1 2e-3 1 1 1 / p cnf 4 2", None, "weights are ignored"),
         ("c weights 3 and 5 were used / c t wmc is another track / p cnf 4 2", None, ""),
-        ("c ind 1 to 2 are the inputs / c p cnf 9 9 / p cnf 4 2", None, ""),
+        ("c ind 1 to 2 are the inputs / c p cnf 9 9 / c p edge 5 9 / p cnf 4 2", None, ""),
         ("p cnf 4 2 / c ind 1 two 0", None, "read as a comment"),
         ("p cnf 4 2 / c ind -1 0", None, "read as a comment"),
         (f"p cnf 4 2 / c ind {10**12} 0", None, "read as a comment"),
