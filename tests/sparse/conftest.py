@@ -20,8 +20,8 @@ def solve():
 
 @pytest.fixture
 def attempt(solve):
-    def run(family, n, r, m, seed=0, *, noise=0.0, **options):
-        instance = pc.generate(family, n, r, m=m, noise=noise, rng=seed)
-        return solve(instance.constraints, instance.planted, seed, **options)
+    def run(family, n, r, m, seed=0, *, noise=0.0, options=None, **settings):
+        instance = pc.generate(family, n, r, m=m, noise=noise, rng=seed, **(options or {}))
+        return solve(instance.constraints, instance.planted, seed, **settings)
 
     return run

@@ -12,7 +12,7 @@ from pysat.solvers import Glucose4
 import prism_csp as pc
 
 FAMILIES = list(pc.families())
-METHODS = ["auto", "multihop", "spectral", "sat"]
+METHODS = ["auto", "multihop", "belief", "spectral", "sat"]
 
 
 def coin_flips(n, seed=5):
@@ -96,13 +96,17 @@ def test_auto_keeps_the_method_that_predicts(attempt, family, r, noise, chosen):
 
 @pytest.mark.parametrize("method", ["auto", "sat"])
 def test_search_solves_what_neither_propagation_nor_votes_can(solve, method):
-    """Separate groups of four variables, each fixed by the parities of its four triples."""
+    """Separate groups of four variables, each fixed by the parities of its four triples.
+
+    Each clause is split in two on a fifth variable, so that no tuple holds a whole XOR.
+    """
     truth = coin_flips(6000)
     clauses = [
-        [-(v + 1) if value else v + 1 for v, value in zip(triple, pattern, strict=True)]
+        [-(v + 1) if value else v + 1 for v, value in zip(triple, pattern, strict=True)] + [split]
         for first in range(0, 6000, 4)
         for triple in itertools.combinations(range(first, first + 4), 3)
-        for pattern in itertools.product([0, 1], repeat=3)
+        for code, pattern in enumerate(itertools.product([0, 1], repeat=3))
+        for split in np.array([-1, 1]) * ((first + 4 + code) % 6000 + 1)
         if sum(pattern) % 2 != truth[list(triple)].sum() % 2
     ]
     outcome = solve(pc.Constraints.from_clauses(clauses), truth, method=method, time_limit=None)
@@ -127,7 +131,7 @@ def test_auto_goes_on_without_a_solver_that_times_out(attempt):
 
 @given(
     st.lists(st.lists(st.integers(-300, 300).filter(bool), max_size=12), max_size=60),
-    st.sampled_from(METHODS),
+    st.sampled_from([*METHODS, "elimination"]),
     st.none() | st.integers(0, 400),
     st.none() | st.integers(0, 80),
 )
@@ -201,7 +205,7 @@ def test_the_command_takes_the_options(cli, options, method):
     assert (done.status, done.json["method"]) == (0, method)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", [*METHODS, "elimination"])
 def test_public_files_give_honest_results(shared, solve, method):
     listed = json.loads((shared / "dimacs" / "expected.json").read_text())
     names = [

@@ -1,5 +1,5 @@
 """Recovery when few tuples are constrained. docs/sparse.md explains and measures the methods.
 
-Each method is a `Learner`, which turns verified values into an assignment. `rounds` has its
-guesses tested, and refits it on the samples of each test that fails.
+Each method is a `Learner`, which turns verified values into an assignment. `guesses` has its
+guesses tested, and refits it as the verified values grow. `portfolio` chooses among them.
 """

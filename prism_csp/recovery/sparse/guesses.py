@@ -1,31 +1,36 @@
-"""The loop of every sparse method: get the clauses, guess, and learn from each failed test."""
+"""The loop of every sparse method: get the clauses, guess, and guess again from more values."""
 
 import math
 from collections.abc import Iterator
 from contextlib import ExitStack
+from functools import cache, partial
 from itertools import count
 
 import numpy as np
 
 from prism_csp.graphs.network import Network
-from prism_csp.graphs.nodes import nodes_at
-from prism_csp.graphs.propagation import spread
 from prism_csp.model.clauses import Clauses
 from prism_csp.recovery.certify import training_size
 from prism_csp.recovery.guess import Guess
 from prism_csp.recovery.panel.fit import panel_guesses
 from prism_csp.recovery.run import Run, Stop
+from prism_csp.recovery.sparse.belief import Belief
+from prism_csp.recovery.sparse.diagnosis import diagnosis
+from prism_csp.recovery.sparse.elimination import Elimination
+from prism_csp.recovery.sparse.factors import factors_of
 from prism_csp.recovery.sparse.listing import Listing
 from prism_csp.recovery.sparse.multihop import Multihop
 from prism_csp.recovery.sparse.options import DENSE_SHARE, SparseOptions
-from prism_csp.recovery.sparse.portfolio import Learner, Portfolio, error_on, new_in
+from prism_csp.recovery.sparse.portfolio import Learner, Portfolio, mistakes
 from prism_csp.recovery.sparse.sat import Sat
 from prism_csp.recovery.sparse.spectral import Spectral
 
 _THIN_SHARE = 0.01
 """Above r = 2, a panel has so many anchors that this share of the tuples serves it."""
-
-
+_SAT_SHARE = 0.05
+"""A solver that helps at all mostly does so at once, so "auto" waits little for each answer."""
+_MANY_CLAUSES = 100_000
+"""From here on, consulting every method takes seconds."""
 _CHEAP_TO_VERIFY = 500
 """Up to this many variables, a run may end by simply having verified them."""
 
@@ -48,49 +53,52 @@ def _suits_panel(r: int, listing: Listing) -> bool:
 
 def _from_clauses(name: str, run: Run, clauses: Clauses, options: SparseOptions) -> Iterator[Guess]:
     network = Network.from_clauses(clauses, run.n)
+    factors = cache(partial(factors_of, network))
+    elimination = Elimination(network, factors, run.rng)
+    sat_share = _SAT_SHARE if options.may_switch else 1
     with ExitStack() as cleanup:
         # Each does its work on its first fit, so those never consulted cost nothing.
         learners: dict[str, Learner] = {
             "multihop": Multihop(network, options.hops, run.rng),
+            "belief": Belief(factors, run.n),
+            "elimination": elimination,
             "spectral": Spectral(network, run.eps, run.rng),
-            "sat": Sat(clauses, run.n, options.sat_seconds, cleanup),
+            "sat": Sat(clauses, run.n, options.sat_seconds, sat_share, cleanup),
         }
-        portfolio = Portfolio(list(learners.values()), run.eps)
-        yield from guess_in_rounds(
-            run, network, portfolio if options.may_switch else learners[name]
-        )
+        names = _likeliest_first(network, elimination, run.eps) if options.may_switch else [name]
+        members, costly = {name: learners[name] for name in names}, len(network) > _MANY_CLAUSES
+        portfolio = Portfolio(members, run.eps, run.rng, costly=costly)
+        yield from _guess_in_rounds(run, network, portfolio)
 
 
-def guess_in_rounds(run: Run, network: Network, learner: Learner) -> Iterator[Guess]:
-    run.draw(training_size(run, math.ceil(10 / run.eps)))
+def _likeliest_first(network: Network, elimination: Elimination, eps: float) -> list[str]:
+    """The order decides ties, which are common on a short list of values."""
+    is_graph = network.widths.max(initial=0) <= 2
+    names = ["multihop", "belief", "spectral"] if is_graph else ["belief", "spectral", "multihop"]
+    if not is_graph and elimination.n_xors:  # on pairs, propagation is elimination
+        names.insert(0 if elimination.n_xors > eps * network.n else len(names), "elimination")
+    return [*names, "sat"]
+
+
+def _guess_in_rounds(run: Run, network: Network, portfolio: Portfolio) -> Iterator[Guess]:
+    run.first_draws(training_size(run, math.ceil(10 / run.eps)))
+    wrong = np.empty(0, bool)
     for number in count(1):
-        seen = run.known
-        guess = learner.fit(seen)
+        seen, is_last = run.known, not run.draws_left
+        guess = portfolio.fit(seen, is_last=is_last)
         free = run.n - len(seen.variables)
         run.record(round=number, event="assign", unassigned=free, level=run.n - free, assigned=free)
         yield guess
-        error = error_on(guess, new_in(run.known, seen))
-        if ending := _ending(run, error):
-            raise Stop(f"{_fault(run, network)}; {ending}" if error > run.eps else ending)
-
-
-def _ending(run: Run, error: float) -> str | None:
-    if not run.draws_left:
-        return run.out_of_draws
-    if error > 2 * run.eps and len(run.known.variables) > max(run.n / 2, _CHEAP_TO_VERIFY):
-        return "over half of the variables are verified, and going on would only read the answer"
-    return None
-
-
-def _fault(run: Run, network: Network) -> str:
-    """Say what is wrong with constraints that left a guess far from the truth."""
-    forced = spread(network, nodes_at(*run.known), None)
-    if len(forced.conflicts):
-        return (
-            "the constraints have no solution with the verified values, so they break the promise"
-        )
-    unused = run.n - np.count_nonzero(np.bincount(network.members >> 1))
-    return (
-        f"the constraints are too few for this method ({len(network):,} clauses on {run.n:,} "
-        f"variables, {unused:,} of which are in none)"
-    )
+        if is_last:
+            wrong = portfolio.held_out.get(guess.method, wrong)
+            raise Stop(f"{run.out_of_draws}; {diagnosis(run, network, portfolio, wrong)}")
+        is_new = ~np.isin(run.known.variables, seen.variables)
+        # A few new values say little alone, so they are made up with the earlier guesses' record.
+        latest = mistakes(guess, run.known)[is_new]
+        wrong = np.append(wrong, latest)[-max(len(latest), math.ceil(3 / run.eps)) :]
+        is_far_off = wrong.sum() > 2 * run.eps * len(wrong)
+        if is_far_off and len(run.known.variables) > max(run.n / 2, _CHEAP_TO_VERIFY):
+            raise Stop(
+                f"{diagnosis(run, network, portfolio, wrong)}; over half of the variables are "
+                "verified, and going on would only read the answer"
+            )

@@ -8,7 +8,7 @@ from prism_csp.model.checks import as_integer
 from prism_csp.model.constraints import Constraints, StoredConstraints
 from prism_csp.model.deadline import as_seconds
 
-SPARSE_METHODS = ("multihop", "spectral", "sat")
+SPARSE_METHODS = ("multihop", "belief", "elimination", "spectral", "sat")
 DENSE_SHARE = 0.25
 """The share of tuples above which a panel of verified variables meets enough constraints."""
 
@@ -29,8 +29,7 @@ class SparseOptions:
         may_switch = method == "auto" and hops is None
         return cls(
             hops=None if hops is None else as_integer(hops, "hops"),
-            # A solver that helps at all mostly does so at once, so "auto" waits little for it.
-            sat_seconds=as_seconds(time_limit) / (20 if may_switch else 1),
+            sat_seconds=as_seconds(time_limit),
             may_switch=may_switch,
             stored=isinstance(constraints, StoredConstraints),
         )

@@ -1,65 +1,123 @@
-"""What a sparse method is, and what "auto" runs: the first, until another predicts better."""
+"""What a sparse method is, and how "auto" chooses one: by cross-validation on the known values.
 
+The choice needs no fresh samples, so it works from a short list, and leaves the certificate alone.
+"""
+
+import math
 from typing import Protocol
 
 import numpy as np
 
+from prism_csp.model.arrays import Bools
+from prism_csp.model.statistics import rate_at_most, rate_interval
 from prism_csp.model.verifier import Samples
 from prism_csp.recovery.guess import FullGuess
 from prism_csp.recovery.run import Stop
 
-_MARGIN = 0.8
-"""A rival takes the lead with under this share of the errors; a smaller gain is mostly luck."""
+_FOLDS = 4
+_ENOUGH_HELD_OUT = 20
+"""Over eps. Folds past that many values would change few choices."""
 
 
 class Learner(Protocol):
     def fit(self, known: Samples) -> FullGuess:
-        """Guess every value from those of some distinct variables, or raise `Stop`."""
+        """Guess every value from those of some distinct variables, or raise `Stop`.
+
+        An earlier fit must not show through, since the values that it saw may now be held out.
+        """
 
 
-def error_on(guess: FullGuess, samples: Samples) -> float:
-    """Return the share of the samples that the guess gets wrong; 0 if there are none."""
-    return int((guess.at(samples.variables) != samples.values).sum()) / max(len(samples.values), 1)
-
-
-def new_in(known: Samples, seen: Samples) -> Samples:
-    is_new = ~np.isin(known.variables, seen.variables)
-    return Samples(known.variables[is_new], known.values[is_new])
+def mistakes(guess: FullGuess, samples: Samples) -> Bools:
+    return np.not_equal(guess.at(samples.variables), samples.values)
 
 
 class Portfolio:
-    """Compares learners on the samples of the last failed test, which none of them has seen.
+    """Keeps its learners in order of merit, at first as given, and drops those that stop.
 
-    A learner that stops is dropped. The first one given must never stop.
+    Later ones are not consulted once one leaves little to gain or, if they are `costly`, once one
+    is likely to pass its test.
+
+    Attributes
+    ----------
+    held_out
+        For each learner consulted in the last fit, which held-out values it got wrong.
+    stopped
+        Why each learner that was dropped stopped.
     """
 
-    def __init__(self, learners: list[Learner], eps: float) -> None:
-        self._learners, self._eps = learners, eps
-        self._last: tuple[Samples, FullGuess] | None = None
+    def __init__(
+        self, learners: dict[str, Learner], eps: float, rng: np.random.Generator, *, costly: bool
+    ) -> None:
+        self._learners, self._eps, self._rng, self._costly = learners, eps, rng, costly
+        self.held_out: dict[str, Bools] = {}
+        self.stopped: dict[str, str] = {}
 
-    def fit(self, known: Samples) -> FullGuess:
-        if self._last is not None:
-            seen, guess = self._last
-            fresh = new_in(known, seen)
-            self._promote_best(seen, fresh, error_on(guess, fresh))
-        while (found := self._try(self._learners[0], known)) is None:
-            pass
-        self._last = known, found
-        return found
+    def fit(self, known: Samples, *, is_last: bool) -> FullGuess:
+        """Before the last fit, little time goes on telling apart guesses that are sure to fail."""
+        self.held_out = {}
+        if len(self._learners) > 1:
+            self._compare(self._folds(known), is_last)
+        while self._learners:
+            if (guess := self._try(leader := self._leader(), known)) is not None:
+                self._learners = {leader: self._learners[leader]} | self._learners
+                return guess
+        raise Stop("; ".join(self.stopped.values()))
 
-    def _promote_best(self, seen: Samples, fresh: Samples, error_to_beat: float) -> None:
-        for rival in self._learners[1:]:
-            if error_to_beat <= self._eps / 2:  # a larger test will pass, so spare the work
-                return
-            guess = self._try(rival, seen)
-            if guess is not None and (error := error_on(guess, fresh)) < _MARGIN * error_to_beat:
-                error_to_beat = error
-                self._learners.remove(rival)
-                self._learners.insert(0, rival)
+    def _folds(self, known: Samples) -> list[tuple[Samples, Samples]]:
+        size = len(known.variables)
+        fold_of = self._rng.permutation(size) % _FOLDS
+        count = min(_FOLDS, size, math.ceil(_ENOUGH_HELD_OUT / self._eps * _FOLDS / max(size, 1)))
+        return [
+            (_among(known, fold_of != fold), _among(known, fold_of == fold))
+            for fold in range(count)
+        ]
 
-    def _try(self, learner: Learner, known: Samples) -> FullGuess | None:
+    def _compare(self, folds: list[tuple[Samples, Samples]], is_last: bool) -> None:
+        hopeless, to_beat = math.inf if is_last else 2 * self._eps, math.inf
+        ample = self._eps if self._costly and not is_last else self._eps / 3
+        for name in list(self._learners):
+            wrong = np.empty(0, bool)
+            for training, test in folds:
+                if (guess := self._try(name, training)) is None:
+                    break
+                self.held_out[name] = wrong = np.append(wrong, mistakes(guess, test))
+                if wrong.sum() >= to_beat or rate_interval(wrong.sum(), len(wrong))[0] > hopeless:
+                    break
+            else:
+                to_beat = wrong.sum()
+                if (
+                    rate_at_most(to_beat, len(wrong), 0.1) <= ample
+                    and wrong.mean() <= self._eps / 2
+                ):
+                    return
+
+    def _leader(self) -> str:
+        leader = next(iter(self._learners))
+        for name, wrong in self.held_out.items():
+            if _is_better(wrong, self.held_out[leader]):
+                leader = name
+        return leader
+
+    def _try(self, name: str, known: Samples) -> FullGuess | None:
         try:
-            return learner.fit(known)
-        except Stop:
-            self._learners.remove(learner)
+            return self._learners[name].fit(known)
+        except Stop as stop:
+            self.stopped[name] = str(stop)
+            del self._learners[name]
+            self.held_out.pop(name, None)
             return None
+
+
+def _is_better(rival: Bools, leader: Bools) -> bool:
+    """Whether the rival beats a coin, and beats the leader by over a standard deviation.
+
+    The leader keeps a tie at chance, since it may yet take off once it has all the values.
+    """
+    shared = min(len(rival), len(leader))
+    gains = leader[:shared].astype(int) - rival[:shared]
+    beats_a_coin = rate_at_most(rival.sum(), len(rival), 0.05) < 0.5
+    return beats_a_coin and bool(gains.sum() > math.sqrt(np.count_nonzero(gains)))
+
+
+def _among(known: Samples, is_chosen: Bools) -> Samples:
+    return Samples(known.variables[is_chosen], known.values[is_chosen])

@@ -1,6 +1,9 @@
 """The baseline: any solution that has the verified values."""
 
+import time
 from contextlib import ExitStack
+
+import numpy as np
 
 from prism_csp.graphs.nodes import nodes_at, signed
 from prism_csp.model.arrays import Bools
@@ -13,28 +16,40 @@ from prism_csp.sat.solver import Solver
 
 
 class Sat:
-    """Keeps one solver, with what it has learnt, until `cleanup` closes."""
+    """Keeps one solver, with what it has learnt, until `cleanup` closes.
 
-    def __init__(self, clauses: Clauses, n: int, seconds: float, cleanup: ExitStack) -> None:
+    All its fits may take `seconds`, and each a `share` of that.
+    """
+
+    def __init__(
+        self, clauses: Clauses, n: int, seconds: float, share: float, cleanup: ExitStack
+    ) -> None:
         self._clauses, self._n, self._cleanup = clauses, n, cleanup
-        self._seconds = self._seconds_left = seconds
+        self._seconds, self._share, self._spent = seconds, share, 0.0
         self._solver: Solver | None = None
+        self._seen = np.empty(0, np.int64)
 
     def fit(self, known: Samples) -> FullGuess:
         # A new deadline each time, so that waiting for verified values uses none of the limit.
-        deadline = Deadline(self._seconds_left)
+        allowed = min(self._share * self._seconds, max(self._seconds - self._spent, 0))
+        started = time.monotonic()
         try:
-            return FullGuess("sat", self._solve(known, deadline))
+            return FullGuess("sat", self._solve(known, Deadline(allowed)))
         except OutOfTime:
+            if self._share < 1:
+                raise Stop("the SAT solver timed out (the method 'sat' gives it longer)") from None
             raise Stop(f"the SAT solver reached its time limit of {self._seconds:g} s") from None
         finally:
-            self._seconds_left = deadline.remaining
+            self._spent += time.monotonic() - started
 
     def _solve(self, known: Samples, deadline: Deadline) -> Bools:
         if self._solver is None:
             self._solver = self._cleanup.enter_context(Solver(self._n, deadline))
             self._solver.add_clauses(self._clauses)
-        self._solver.deadline = deadline
+        if not np.isin(self._seen, known.variables).all():
+            # The solver starts from its last model, which has the values now being held out.
+            self._solver.set_phases(np.zeros(self._n, bool))
+        self._solver.deadline, self._seen = deadline, known.variables
         model = self._solver.solve(signed(nodes_at(*known)))
         if model is None:
             has = " with the verified values" if self._solver.core() else ""

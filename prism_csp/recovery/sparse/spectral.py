@@ -11,7 +11,7 @@ from prism_csp.model.statistics import LogisticFit, fit_logistic
 from prism_csp.model.verifier import Samples
 from prism_csp.recovery.guess import FullGuess
 from prism_csp.recovery.sparse.fourier import coefficients
-from prism_csp.recovery.sparse.portfolio import error_on
+from prism_csp.recovery.sparse.portfolio import mistakes
 from prism_csp.recovery.sparse.unfolding import leading_vectors
 from prism_csp.recovery.sparse.votes import RIDGE, sharpen, standardised
 
@@ -34,7 +34,7 @@ class Spectral:
             scores = sharpen(self._network, known, picked @ fit.weights, fit)
             guess = FullGuess("spectral", scores > 0)
             # At the verified variables the scores are held out, so this estimates the error.
-            good_enough = error_on(guess, known) <= self._eps / 2
+            good_enough = mistakes(guess, known).sum() <= self._eps / 2 * len(known.values)
             if good_enough or (group := next(self._upcoming, None)) is None:
                 return guess
             self._groups.append(group)
