@@ -1,4 +1,4 @@
-"""Propagation against networkx, and growth with m. Run: python -m benchmarks.sparse_speed"""
+"""Propagation against networkx, and sparse recovery: `python -m benchmarks.sparse_speed`."""
 
 import tracemalloc
 from collections.abc import Callable, Iterator
@@ -42,19 +42,23 @@ def against_networkx(family: str, n: int, m: int) -> Iterator[list[str]]:
     )
 
 
-def growth(m: int) -> list[str]:
-    instance = pc.generate("alternating", m // 50, 2, m=m, rng=0)
+def recovery(method: str, family: str, r: int, n: int, density: float) -> list[str]:
+    instance = pc.generate(family, n, r, m=round(density * n), rng=0)
+    n_clauses = len(instance.constraints.clauses())
 
     def recover() -> pc.Recovery:
         verifier = pc.Verifier.from_assignment(instance.planted, rng=0)
-        return pc.recover(instance.constraints, verifier, 0.1, method="multihop", rng=0)
+        return pc.recover(
+            instance.constraints, verifier, 0.1, method=method, max_verified=600, rng=0
+        )
 
     seconds = median_seconds(recover, repeats=3)
     tracemalloc.start()
-    tests = sum(step.event == "test" for step in recover().trace)
+    guesses = sum(step.event == "assign" for step in recover().trace)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return [f"{m:,}", str(tests), f"{seconds:.3f}", f"{1e9 * seconds / m:.0f}", f"{peak / m:.0f}"]
+    costs = f"{seconds:.2f}", f"{1e9 * seconds / n_clauses:,.0f}", f"{peak / n_clauses:.0f}"
+    return [method, f"{family}, r = {r}, m = {density} n", f"{n:,}", str(guesses), *costs]
 
 
 def main() -> None:
@@ -64,10 +68,16 @@ def main() -> None:
         ["instance", "task", "prism_csp (ms)", "networkx (ms)", "ratio"],
         (row for case in cases for row in against_networkx(*case)),
     )
+    runs = [
+        *(("multihop", "alternating", 2, n, 50) for n in (2_000, 200_000)),
+        *(("belief", "random", 3, n, 10) for n in (10_000, 100_000, 1_000_000)),
+        *((method, "random", 4, 20_000, 11.5) for method in ("belief", "auto")),
+        *(("auto", "parity", r, 100_000, 1.1) for r in (3, 4)),
+    ]
     print_table(
-        "A whole multihop recovery, alternating, m = 50 n",
-        ["m", "tests", "seconds", "ns a clause", "peak bytes a clause"],
-        map(growth, [10**5, 10**6, 10**7]),
+        "Whole recoveries",
+        ["method", "instance", "n", "guesses", "seconds", "ns a clause", "peak bytes a clause"],
+        (recovery(*run) for run in runs),
     )
 
 

@@ -10,18 +10,31 @@ from prism_csp.model.checks import as_share
 from prism_csp.model.errors import InputError
 
 _SERIES = ["family", "method", "r"]
+_SETTINGS = ["options", "noise", "eps", "max_verified"]
+_FITTED = ["exponent", "low", "high", "n_min", "n_max", "density"]
 
 
 def fit_exponents(thresholds: pd.DataFrame, *, confidence: float = 0.95) -> pd.DataFrame:
     """Fit m = c n^exponent to each family and method of `success_thresholds`.
 
-    `low` and `high` are Student's interval for the least-squares slope of log m on log n. It
-    covers the noise between runs, not the bend of the curve beyond the sizes measured.
+    Parameters
+    ----------
+    thresholds
+        That frame, or the rows of a `least_m` sweep. Rows that differ in `options`, `noise`, `eps`
+        or `max_verified` are fitted apart. A size at which any search found no threshold is left
+        out whole, as the rest would be biased.
+    confidence
+        The level of the intervals.
 
-    A size at which any search found no threshold is left out whole, as the rest would be biased.
+    Returns
+    -------
+    A row for each fit. `low` and `high` are Student's interval for the least-squares slope of log m
+    on log n. It covers the noise between runs, not the bend of the curve beyond the sizes measured.
     `n_min` and `n_max` are the sizes used, and `density` is the geometric mean of m / n at `n_max`.
     With fewer than two sizes or three thresholds, the exponent is NaN.
 
+    Examples
+    --------
     >>> runs = pd.DataFrame({"n": [100, 400, 1600], "m": [1000, 8000, 64000]})
     >>> fits = fit_exponents(runs.assign(family="parity", method="spectral", r=3))
     >>> fits[["exponent", "density"]].round(6).values.tolist()
@@ -32,12 +45,18 @@ def fit_exponents(thresholds: pd.DataFrame, *, confidence: float = 0.95) -> pd.D
         raise InputError(
             "expected the frame of success_thresholds, with the columns family, method, r, n and m"
         )
+    names = series_names(thresholds)
     rows = [
-        dict(zip(_SERIES, series, strict=True)) | _fit(runs, confidence)
-        for series, runs in thresholds.groupby(_SERIES, sort=False)
+        dict(zip(names, series, strict=True)) | _fit(runs, confidence)
+        for series, runs in thresholds.groupby(names, sort=False, dropna=False)
     ]
-    fitted = ["exponent", "low", "high", "n_min", "n_max", "density"]
-    return pd.DataFrame(rows, columns=[*_SERIES, *fitted])
+    return pd.DataFrame(rows, columns=[*names, *_FITTED])
+
+
+def series_names(frame: pd.DataFrame) -> list[str]:
+    """Name the columns that tell one fit from another."""
+    held = [name for name in _SETTINGS if name in frame]
+    return _SERIES + [name for name in held if frame[name].nunique(dropna=False) > 1]
 
 
 def _fit(runs: pd.DataFrame, confidence: float) -> dict[str, float]:

@@ -36,6 +36,7 @@ def success_thresholds(
     methods: str | Iterable[str] = "multihop",
     *,
     r: int = 2,
+    options: Mapping[str, Any] | None = None,
     sizes: Iterable[int] = (2000, 4000, 8000),
     eps: float = 0.1,
     max_verified: int = 400,
@@ -52,11 +53,26 @@ def success_thresholds(
     Each search doubles m from n / 4 until the error on unrevealed variables is at most eps, then
     bisects twice. Success is random, so the result is too; repeats show by how much.
 
+    Parameters
+    ----------
+    families, methods, sizes
+        Each combination of a family, a sparse method or "auto", and an n is searched.
+    r, options
+        As for `generate`. `options={"flipped": 0.05}` makes "parity" noisy.
+    eps, max_verified, time_limit
+        As for `recover`. The time limit is for each run's SAT solver.
+    max_m
+        A search gives up here.
+    repeats
+        Searches for each combination, each on its own instances.
+    out, workers, scheduler, rng
+        As for `sweep`.
+
     Returns
     -------
     A row for each family, method, n and repeat. `m_failed` and `m_succeeded` bracket the
     threshold, and `m` is their geometric mean. It is NaN if the first run succeeded, or if none
-    did up to `max_m`. `time_limit` is for each run's SAT solver.
+    did up to `max_m`.
 
     Examples
     --------
@@ -70,9 +86,11 @@ def success_thresholds(
         raise InputError(f"methods must be among {', '.join(sparse)}; got {reprlib.repr(unknown)}")
     grid = {"n": _sizes(sizes, r), "r": r, "method": methods, "eps": eps, "max_m": max_m}
     grid |= {"max_verified": max_verified, "time_limit": time_limit}
+    family_options = {} if options is None else {"options": options}
+    grid |= family_options
     rows = _swept("least_m", families, [grid], repeats, out, workers, scheduler, rng)
     found = rows[["m_failed", "m_succeeded", "m"]].astype(float)
-    return rows[["family", "method", "r", "n", "seed"]].join(found)
+    return rows[["family", *family_options, "method", "r", "n", "seed"]].join(found)
 
 
 def coverage_by_hop(

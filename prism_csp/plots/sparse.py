@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from prism_csp.experiments.exponents import fit_exponents
+from prism_csp.experiments.exponents import fit_exponents, series_names
 from prism_csp.plots import series
 from prism_csp.plots.clusters import cluster_brackets
 from prism_csp.plots.style import literal as as_text
@@ -36,11 +36,13 @@ def thresholds(frame: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """
     fits = fit_exponents(frame)
     rows = series.finished_rows(frame, numeric=["n", "m"])
-    names = [name for name in ("family", "method", "r") if fits[name].nunique() > 1] or ["family"]
+    varied = [name for name in series_names(frame) if fits[name].nunique(dropna=False) > 1]
+    names = varied or ["family"]
     ax = new_axes(ax)
     for index, (_, fit) in enumerate(fits.iterrows()):
-        part, style = rows[(rows[names] == fit[names]).all(axis=1)], series_style(index)
-        label = as_text(", ".join(map(str, fit[names])))
+        is_alike = (rows[names] == fit[names]) | (rows[names].isna() & fit[names].isna())
+        part, style = rows[is_alike.all(axis=1)], series_style(index)
+        label = as_text(", ".join(map(str, fit[names].fillna("default"))))
         if not math.isnan(fit["exponent"]):
             label += f": {fit['exponent']:.2f} ± {fit['high'] - fit['exponent']:.2f}"
             ends = np.array([fit["n_min"], fit["n_max"]])

@@ -24,6 +24,17 @@ def test_the_threshold_for_equivalences_is_where_the_giant_component_nearly_fill
     assert 0.9 < fit["exponent"] < 1.4
 
 
+def test_noisy_and_exact_parities_are_fitted_and_drawn_apart():
+    search = {"methods": "belief", "sizes": [1000, 2000], "repeats": 2, "rng": 0}
+    exact = experiments.success_thresholds("parity", **search)
+    noisy = experiments.success_thresholds("parity", options={"flipped": 0.25}, **search)
+    both = pd.concat([exact, noisy])
+    without, with_noise = experiments.fit_exponents(both)["density"]
+    assert with_noise > 2 * without
+    ax = pc.plots.thresholds(both, ax=Figure().subplots())
+    assert [len(points.get_offsets()) for points in ax.collections] == [4, 4]
+
+
 def test_a_threshold_outside_the_search_is_missing_not_invented():
     frame = experiments.success_thresholds(
         ["example2", "stall"], sizes=4000, max_m=3000, repeats=1, rng=0
