@@ -20,11 +20,23 @@ from prism_csp.model.tuples import sample_tuples
 HERE = Path(__file__).parent
 
 
-def lied_to(*, away: float, n: int = 100_000, rng: int) -> dict[str, object]:
-    """Recover an assignment that is a share `away` from the one that the constraints protect."""
-    instance = pc.generate("random", n, 3, rng=rng)
-    truth = instance.planted ^ (np.random.default_rng(rng).permutation(n) < away * n)
-    result = pc.recover(instance.constraints, pc.Verifier.from_assignment(truth, rng=rng), rng=rng)
+def lied_to(
+    *, away: float = 0.0505, verifier: str = "assignment", draws: int = 1000, rng: int
+) -> dict[str, object]:
+    """Recover an assignment that is a share `away` from the one that unit clauses force.
+
+    Every guess then has that error, less the wrong values that happen to be verified.
+    """
+    n, generator = 50_000, np.random.default_rng(rng)
+    truth = generator.permutation(n) >= away * n
+    listed = generator.choice(n, draws, replace=False)
+    source = {
+        "assignment": pc.Verifier.from_assignment(truth, rng=rng),
+        "function": pc.Verifier.from_function(n, truth.__getitem__, batch_size=16, rng=rng),
+        "samples": pc.Verifier.from_samples(n, listed, truth[listed], rng=rng),
+    }[verifier]
+    units = pc.Constraints.from_clauses(np.arange(1, n + 1)[:, None])
+    result = pc.recover(units, source, method="multihop", max_verified=draws, rng=rng)
     return {
         "certified": result.certified,
         "falsely": result.certified and np.mean(result.assignment != truth) > result.eps,

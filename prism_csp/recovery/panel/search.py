@@ -16,13 +16,10 @@ FIRST_ANCHORS = 64
 MAX_ANCHORS = 1 << 15
 GOOD_WORTH = 0.4
 """A stage this good ends the search for a better one."""
-LUCKY_ERRORS = 3
-GENERATIONS = 3
-"""Rounds of breeding, for each member of an anchor after the first."""
 
 
 class Search:
-    """Polls ever more, and then ever better, anchors on the variables that are still undecided.
+    """Polls ever more anchors on the variables that are still undecided.
 
     `share` is the share of all variables that they stand for. `trust_logic` stays true until a
     verified value contradicts an implication.
@@ -38,19 +35,11 @@ class Search:
         self._columns = np.concatenate([self.labelled.variables, probes[:MAX_PROBES]])
         # A stage is worthless once it is wrong on eps / 2 of all the variables.
         self._error_price = max(4, 2 * share / run.eps)
-        self._latest: Poll | None = None
         self._refuting: Indices = np.empty(0, np.int64)
         """The labelled variables that the most accurate candidate gets wrong."""
 
     def worth(self, candidate: Candidate) -> float:
-        return candidate.gain - self._error_price * (candidate.risk + self._luck(candidate))
-
-    def _luck(self, candidate: Candidate) -> float:
-        """If the constraints lie, a narrow rule may have missed the known errors by chance."""
-        if self.trust_logic:
-            return 0
-        missed = candidate.gain * len(self._refuting) - len(candidate.counterexamples)
-        return min(max(missed, 0), LUCKY_ERRORS) / (len(self.labelled.values) + 1)
+        return candidate.gain - self._error_price * candidate.risk
 
     def explore(self, earlier: Anchors | None) -> None:
         """Fill `found`. `earlier` holds the anchors of the last stage."""
@@ -61,7 +50,6 @@ class Search:
             poll = Poll(anchors, anchors.all_votes(self.run, self._columns), self.labelled)
             if self.trust_logic and poll.counts[1, 0]:
                 self.trust_logic, self.found = False, []
-            self._latest = poll
             self.found += candidates(poll, self.run.eps, self.trust_logic)
             best = max(self.found, key=lambda candidate: candidate.accuracy, default=None)
             self._refuting = np.empty(0, np.int64) if best is None else best.counterexamples
@@ -77,9 +65,6 @@ class Search:
             if count == most or count > 4 * n_anchors:
                 break
             count = min(8 * count, most)
-        for _ in range(GENERATIONS * (run.r - 2)):
-            if self._latest is not None:
-                yield self._bred_from(self._latest)
 
     def _random_pools(self, count: int, earlier: Anchors | None) -> Iterator[Indices]:
         run, undecided = self.run, self.labelled.variables
@@ -96,11 +81,3 @@ class Search:
             yield random_rows(run, self._refuting, count)
         elif len(self._refuting):
             yield mutated(run, random_rows(run, run.known.variables, count), self._refuting, 0.5)
-
-    def _bred_from(self, poll: Poll) -> Indices:
-        """Vary the anchors that come nearest to implying the probes."""
-        nearness = np.append(0, 0.25 ** np.arange(self.run.r))
-        fitness = nearness[np.abs(poll.votes[:, poll.ordering])].sum(axis=1)
-        parents = poll.anchors.members[np.argsort(-fitness, kind="stable")[:8]]
-        children = mutated(self.run, np.repeat(parents, 16, axis=0), self.run.known.variables)
-        return np.vstack([parents, children])
