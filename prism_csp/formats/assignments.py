@@ -1,19 +1,30 @@
 """Assignments and verified samples, as the SAT competition's `v` lines."""
 
+import re
 import warnings
+from collections.abc import Iterable
 from contextlib import closing
+from itertools import chain, islice
 from typing import BinaryIO
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from prism_csp.formats.header import VERSION_LINE
-from prism_csp.formats.input_stream import input_name, read_blocks
+from prism_csp.formats.input_stream import (
+    OLD_EXCEL,
+    PARQUET,
+    ZIP,
+    Block,
+    first_bytes,
+    input_name,
+    read_blocks,
+)
 from prism_csp.formats.integers import Numbers, counted, format_integers, require_within
 from prism_csp.formats.output_stream import atomic_write
 from prism_csp.formats.paths import FilePath
 from prism_csp.formats.solver_output import model_numbers, sample_numbers, several_models
-from prism_csp.model.arrays import Bools, Literals
+from prism_csp.model.arrays import Bools, Indices, Literals
 from prism_csp.model.checks import as_assignment, as_variable_count
 from prism_csp.model.constraints import Constraints, StoredConstraints, as_constraints
 from prism_csp.model.errors import FormatError, InputError, PrismWarning
@@ -75,22 +86,62 @@ def read_assignment(
 
 
 def read_samples(path: FilePath, n: int) -> Samples:
-    r"""Read the true values of some of n variables from `v` lines, for `Verifier.from_samples`.
+    r"""Read the true values of some variables, for `Verifier.from_samples` or `known`.
 
-    Variables come back counted from 0, in the file's order and with its repeats.
+    Parameters
+    ----------
+    path
+        `v` lines, or a table with the columns variable (from 1) and value, as `prism-csp pick`
+        writes it. Rows with no value are left out.
+    n
+        The number of variables in the instance.
 
+    Returns
+    -------
+    Samples
+        The variables, counted from 0, in the file's order and with its repeats; and their values.
+
+    Examples
+    --------
     >>> from pathlib import Path
     >>> _ = Path("verified.sol").write_text("v 7 -2 0\n")
     >>> read_samples("verified.sol", n=10)
     Samples(variables=array([6, 1]), values=array([ True, False]))
+    >>> _ = Path("verified.csv").write_text("variable,value\n7,1\n2,false\n5,\n")
+    >>> read_samples("verified.csv", n=10)
+    Samples(variables=array([6, 1]), values=array([ True, False]))
     """
+    return read_listed_samples(path, n)[0]
+
+
+def read_listed_samples(path: FilePath, n: int) -> tuple[Samples, Indices | None]:
+    """Return the samples and, for a table, the variables of all its rows, filled or not."""
     values = _Values(path, as_variable_count(n))
-    with closing(read_blocks(path, comments=True)) as blocks:
+    if first_bytes(path).startswith((PARQUET, ZIP, OLD_EXCEL)):
+        return _sample_table(path, None, n)
+    with closing(read_blocks(path, comments=True)) as source:
+        opening = list(islice(source, 1))
+        blocks = chain(opening, source)
+        if opening and _starts_a_table(opening[0].text):
+            return _sample_table(path, blocks, n)
         parts = [values.add(numbers) for numbers in sample_numbers(blocks)]
     values.require_some()
     values.require_closed()
     literals = np.concatenate(parts)
-    return Samples(np.abs(literals, dtype=np.int64) - 1, literals > 0)
+    return Samples(np.abs(literals, dtype=np.int64) - 1, literals > 0), None
+
+
+def _starts_a_table(text: bytes) -> bool:
+    has_v_line = re.search(rb"^[ \t]*v\s", text, re.MULTILINE)
+    return not has_v_line and bool(re.search(rb"^(?!c\s).*(?:[,;|]|(?i:var))", text, re.MULTILINE))
+
+
+def _sample_table(
+    path: FilePath, blocks: Iterable[Block] | None, n: int
+) -> tuple[Samples, Indices]:
+    from prism_csp.formats.tables.samples import sample_table  # pandas is slow to load
+
+    return sample_table(path, blocks, n)
 
 
 def write_assignment(assignment: ArrayLike, path: FilePath) -> None:

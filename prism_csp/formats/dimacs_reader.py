@@ -1,9 +1,11 @@
 """Reading DIMACS CNF, and holding its body to what its header declares."""
 
+import re
+import sys
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
-from itertools import chain
+from contextlib import closing, contextmanager, suppress
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -22,13 +24,14 @@ from prism_csp.formats.integers import (
     require_within,
     without_comments,
 )
-from prism_csp.formats.paths import FilePath
+from prism_csp.formats.paths import STANDARD_STREAM, FilePath, as_path
 from prism_csp.model.clauses import Clauses
 from prism_csp.model.constraints import Constraints, StoredConstraints
 from prism_csp.model.errors import FormatError, PrismError, PrismWarning
 from prism_csp.model.limits import MAX_CLAUSES, MAX_LITERALS
 from prism_csp.model.progress import progress
 
+_OPENING = re.compile(rb"(?:\s++|c.*+)*+p\s+\w*cnf", re.IGNORECASE)
 _SURPLUS_WORTH_COUNTING = 1_000_000
 """A strict reader counts clauses this far past the header's number, to report how many came."""
 
@@ -86,6 +89,21 @@ def read_dimacs(path: FilePath, *, lenient: bool = False) -> Constraints:
     r = max(stated_r, int(clauses.widths.max(initial=0)))
     n = max(n, extras.largest) if lenient else n
     return StoredConstraints(clauses, n, r=r, metadata=metadata, projection=projection)
+
+
+def looks_like_dimacs(path: FilePath) -> bool:
+    """Tell a formula from a table, without using up a stream."""
+    name = as_path(path)
+    if name == STANDARD_STREAM:
+        peek = getattr(getattr(sys.stdin, "buffer", None), "peek", None)
+        return bool(peek and _OPENING.match(peek()))
+    if re.search(r"\.([pw]?cnf|dimacs)(\.(gz|bz2|xz|lzma))?$", name, re.IGNORECASE):
+        return True
+    with suppress(PrismError):
+        if Path(name).is_file():
+            with closing(read_blocks(path, comments=True)) as blocks:
+                return bool(_OPENING.match(b"".join(block.text for block in islice(blocks, 64))))
+    return False
 
 
 def _screened(blocks: Iterable[Block], tally: Tally, extras: CountingLines) -> Iterator[Block]:

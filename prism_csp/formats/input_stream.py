@@ -25,7 +25,8 @@ BLOCK_BYTES = 1 << 15
 MAX_LINE_BYTES = 1 << 27
 """Room for the one line on which MiniSat writes ten million values."""
 
-_MAGIC_BYTES = 6
+PARQUET, ZIP, OLD_EXCEL = b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_MAGIC_BYTES = 8
 _DECOMPRESSORS = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
@@ -72,6 +73,18 @@ class Block(NamedTuple):
 def input_name(path: FilePath) -> str:
     name = as_path(path)
     return "standard input" if name == STANDARD_STREAM else name
+
+
+def first_bytes(path: FilePath) -> bytes:
+    """Enough to tell a format. A pipe can be read only once, so it gives none."""
+    name = as_path(path)
+    try:
+        if name == STANDARD_STREAM or not Path(name).is_file():
+            return b""
+        with Path(name).open("rb") as file:
+            return file.read(_MAGIC_BYTES)
+    except OSError as error:
+        raise FormatError(f"cannot read {name}: {error.strerror}") from None
 
 
 def read_blocks(path: FilePath, *, comments: bool = False) -> Generator[Block, None, None]:

@@ -12,7 +12,8 @@ from prism_csp.model.errors import InputError
 def command(
     instance: InstanceFile,
     verified: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Fix these values first, given as v lines.")
+        str | None,
+        typer.Option(metavar="FILE", help="Fix these values first: v lines, or a table."),
     ] = None,
     out: Annotated[
         str | None, typer.Option(metavar="FILE", help="Write the graph here, as GraphML.")

@@ -1,17 +1,26 @@
-"""`prism-csp pick`: the tasks to verify."""
+"""`prism-csp pick`: the tasks or the variables to verify."""
 
 from typing import Annotated
 
 import typer
 
 from prism_csp.cli import table_options as tables
-from prism_csp.cli.options import Json, Seed
+from prism_csp.cli.options import Json, Lenient, Seed
 from prism_csp.cli.report import report, table
+
+_TASKS = 50
+_SPARE = 3
+"""Rows left blank cost nothing, and a table that runs out has to be followed by a new test."""
+_COUNT = (
+    f"How many to draw. Default: {_TASKS} tasks, or {_SPARE} times the variables likely needed."
+)
 
 
 def command(
-    reviews: tables.ReviewsFile,
-    count: Annotated[int, typer.Option(min=1, help="How many tasks to draw.")] = 50,
+    reviews: Annotated[
+        str, typer.Argument(metavar="INPUT", help="A table of answers, or a DIMACS CNF file.")
+    ],
+    count: Annotated[int | None, typer.Option(min=1, help=_COUNT)] = None,
     out: Annotated[
         str | None,
         typer.Option(metavar="FILE", help=f"Write a new table to fill in: {tables.OUT}"),
@@ -26,23 +35,35 @@ def command(
     no_header: tables.NoHeader = False,
     sheet: tables.Sheet = None,
     encoding: tables.Encoding = None,
+    eps: Annotated[float, typer.Option(help="For CNF: the eps that `recover` will get.")] = 0.05,
+    delta: Annotated[float, typer.Option(help="For CNF: its delta.")] = 0.05,
+    lenient: Lenient = False,
     seed: Seed = None,
     as_json: Json = False,
 ) -> None:
-    """Draw random tasks to verify, as a table to fill in for `aggregate --verified`."""
+    """Draw random tasks or variables to verify, as a table to fill in.
+
+    Fill it in from the top, as far as you like, and pass it to `aggregate` or `recover` as
+    --verified. A variable's value is 1 or 0, or true or false.
+
+    \b
+    Examples:
+      prism-csp pick reviews.csv --out gold.xlsx
+      prism-csp pick a.cnf --count 300 --out todo.csv
+    """
     import sys
     from pathlib import Path
 
     import pandas as pd
 
+    from prism_csp.formats.dimacs_reader import looks_like_dimacs, read_dimacs
     from prism_csp.formats.files import is_standard_output, require_writable
     from prism_csp.formats.paths import STANDARD_STREAM, as_path
-    from prism_csp.formats.tables.options import Layout
+    from prism_csp.formats.tables.options import Layout, caution
     from prism_csp.formats.tables.reader import read_answers
     from prism_csp.formats.tables.writer import write_table
     from prism_csp.model.errors import InputError
     from prism_csp.model.seeds import as_seed
-    from prism_csp.reviews.picking import pick_tasks
 
     tables.require_one_use_of_stdout(out, as_json)
     if out is None and not as_json:
@@ -52,12 +73,38 @@ def command(
     require_writable(out)
     seed = as_seed(seed)
     layout = Layout.of(worker, task, label, rows, abstain, positive, ignore, not no_header)
-    answers = read_answers(reviews, layout, sheet, encoding)
-    tasks = pick_tasks(answers, count, rng=seed)
+    facts: dict[str, object]
+    if lenient or looks_like_dimacs(reviews):
+        from prism_csp.recovery.by_hand import likely_needed, pick_variables
+
+        if layout != Layout() or sheet:
+            raise InputError(f"{reviews} is a formula, so the options for tables do not apply")
+        constraints = read_dimacs(reviews, lenient=lenient)
+        if not constraints.n:
+            raise InputError(f"{reviews} has no variables")
+        needed = likely_needed(constraints, eps, delta)
+        count = count or min(_SPARE * needed, constraints.n)
+        variables = pick_variables(constraints.n, count, seed) + 1
+        todo = pd.DataFrame({"variable": variables, "value": ""})
+        fields: dict[str, object] = {"variables": variables, "n_needed": needed}
+        likely = f"about {needed:,} at eps {eps:g}, if the first guess passes; else more"
+        facts = {"variables": count, "likely needed": likely}
+        if count < needed:
+            caution(f"{count:,} values are likely too few: a run needs about {needed:,}")
+    else:
+        from prism_csp.reviews.picking import pick_tasks
+
+        tasks = pick_tasks(
+            read_answers(reviews, layout, sheet, encoding), count or _TASKS, rng=seed
+        )
+        todo = pd.DataFrame({"task": tasks, "label": ""})
+        fields, facts = {"tasks": list(map(str, tasks))}, {"tasks": len(tasks)}
     if out is not None:
-        write_table(pd.DataFrame({"task": tasks, "label": ""}), out)
+        write_table(todo, out)
     if is_standard_output(out):
         print(f"seed {seed}", file=sys.stderr)
+        if "likely needed" in facts:
+            print(f"likely needed: {facts['likely needed']}", file=sys.stderr)
     else:
-        text = table({"tasks": count, "seed": str(seed), "written to": out})
-        report({"tasks": list(map(str, tasks)), "seed": seed, "out": out}, text, as_json=as_json)
+        text = table(facts | {"seed": str(seed), "written to": out})
+        report(fields | {"seed": seed, "out": out}, text, as_json=as_json)

@@ -21,7 +21,8 @@ _HOPS_SHOWN = 12
 def command(
     instance: InstanceFile,
     verified: Annotated[
-        str | None, typer.Option(metavar="FILE", help="The values to start from, as v lines.")
+        str | None,
+        typer.Option(metavar="FILE", help="The values to start from: v lines, or a table."),
     ] = None,
     planted: Annotated[
         str | None,

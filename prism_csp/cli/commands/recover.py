@@ -1,5 +1,6 @@
 """`prism-csp recover`."""
 
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -17,7 +18,9 @@ def command(
     ] = None,
     verified: Annotated[
         str | None,
-        typer.Option(metavar="FILE", help="True values of some random variables, as v lines."),
+        typer.Option(
+            metavar="FILE", help="True values of random variables: `pick`'s table, or v lines."
+        ),
     ] = None,
     known: Annotated[
         str | None,
@@ -59,33 +62,37 @@ def command(
     is not certified; the best assignment is still written.
 
     \b
-    Example:
+    Examples:
       prism-csp recover a.cnf --planted a.sol --eps 0.1 --out found.sol
+      prism-csp recover a.cnf --verified todo.csv
     """
     import prism_csp as pc
     from prism_csp.cli.outputs import require_output
+    from prism_csp.formats.assignments import read_listed_samples
     from prism_csp.model.seeds import as_seed
+    from prism_csp.recovery.by_hand import recover_from_table, table_seed
     from prism_csp.recovery.result import facts_of
+    from prism_csp.recovery.run import NO_SAMPLES
 
     if (planted is None) == (verified is None):
         raise InputError("give the true values with exactly one of --planted and --verified")
     require_output(out, inputs=[instance, planted, verified, known])
-    seed = as_seed(seed)
     constraints = pc.read_dimacs(instance, lenient=lenient)
-    truth = None if planted is None else pc.read_assignment(planted, constraints.n)
-    if truth is None:
-        samples = pc.read_samples(str(verified), constraints.n)
-        verifier = pc.Verifier.from_samples(constraints.n, *samples, rng=seed)
+    n, truth, samples, listed = constraints.n, None, NO_SAMPLES, None
+    if planted is not None:
+        truth = pc.read_assignment(planted, constraints=constraints)
     else:
-        verifier = pc.Verifier.from_assignment(truth, rng=seed)
-    result = pc.recover(
+        samples, listed = read_listed_samples(str(verified), n)
+    given = NO_SAMPLES if known is None else pc.read_samples(known, n)
+    seed = table_seed(listed) if seed is None and listed is not None else as_seed(seed)
+    run = partial(
+        pc.recover,
         constraints,
-        verifier,
-        eps,
-        delta,
+        eps=eps,
+        delta=delta,
         method=method,
         constants=constants,
-        known=None if known is None else pc.read_samples(known, constraints.n),
+        known=given,
         assume_promise=assume_promise,
         max_verified=max_verified,
         max_queries=max_queries,
@@ -93,13 +100,32 @@ def command(
         time_limit=time_limit,
         rng=seed,
     )
+    if truth is not None:
+        result = run(pc.Verifier.from_assignment(truth, rng=seed))
+    elif listed is None:
+        result = run(pc.Verifier.from_samples(n, *samples, rng=seed))
+    else:
+        result = recover_from_table(constraints, listed, samples, given, run)
     if out is not None:
         pc.write_assignment(result.assignment, out)
 
     fields = {name: value for name, value in vars(result).items() if name != "trace"}
     fields |= {
-        "n": constraints.n,
+        "n": n,
         "error": None if truth is None else float((result.assignment != truth).mean()),
     }
     rows = facts_of(result) | {"true error": fields["error"], "seed": str(seed), "written to": out}
+    if verified is not None and result.n_more:
+        n_blank = 0 if listed is None else len(set(listed) - set(samples.variables))
+        rows["next"] = _next_step(result.n_more, n_blank, verified)
     report(fields, table(rows), as_json=as_json, ok=result.certified)
+
+
+def _next_step(n_more: int, n_blank: int, verified: str) -> str:
+    advice = f"verify about {n_more:,} more variables"
+    if n_more <= n_blank:
+        return f"{advice}, in the next blank rows of {verified}, and run this again"
+    first = f"fill in the {n_blank:,} blank rows and run this again; if that fails, " * (
+        n_blank > 0
+    )
+    return f"{advice}: {first}`pick` a new table for --verified, and pass {verified} as --known"

@@ -17,7 +17,7 @@ from prism_csp.model.errors import InputError
 
 MAX_LABEL_CHARACTERS = 1000
 NO_ANSWER = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null"})
-_TRUTH = dict.fromkeys(("1", "yes", "y", "true", "t"), True) | dict.fromkeys(
+TRUTH = dict.fromkeys(("1", "yes", "y", "true", "t"), True) | dict.fromkeys(
     ("0", "-1", "no", "n", "false", "f"), False
 )
 _NUMBER = re.compile(r"[+-]?[0-9]{1,15}([.,][0-9]+)?(e[+-]?[0-9]+)?")
@@ -78,7 +78,7 @@ def keys_of(values: Iterable[object]) -> set[str]:
 
 
 def looks_like_a_label(header: object, below: Iterable[object]) -> bool:
-    return label_key(header) in _TRUTH or label_key(header) in keys_of(below)
+    return label_key(header) in TRUTH or label_key(header) in keys_of(below)
 
 
 def encode_labels(
@@ -112,16 +112,16 @@ def encode_labels(
             known = " and ".join(map(shown, answers.values.values()))
             problem = f"the label {shown(spelling)} does not fit the answers' labels, {known}"
             raise row_error(verified, int(np.argmax(truths.places == place)), problem)
-    keys = sorted(values, key=lambda key: (_TRUTH.get(key, False), key))
+    keys = sorted(values, key=lambda key: (TRUTH.get(key, False), key))
     sign_of = {keys[0]: -1, keys[-1]: 1}
     truth_signs = truths.signs({key: sign_of[other] for key, other in same_as.items()})
     return answers.signs(sign_of), truth_signs, [values[keys[0]], values[keys[-1]]]
 
 
 def _counterpart(key: str, known: list[str]) -> str:
-    if key in known or key not in _TRUTH or not _TRUTH.keys() >= set(known):
+    if key in known or key not in TRUTH or not TRUTH.keys() >= set(known):
         return key
-    alike = [other for other in known if _TRUTH[other] == _TRUTH[key]]
+    alike = [other for other in known if TRUTH[other] == TRUTH[key]]
     return alike[0] if len(alike) == 1 else key
 
 
@@ -137,7 +137,7 @@ def label_advice(labels: pd.Categorical, abstain: Sequence[str], usual: str | No
             spelled.setdefault(key, labels.categories[code : code + 1].tolist()[0])
     if len(totals) <= 2:
         return ""
-    ranked = sorted(totals, key=lambda key: (key not in _TRUTH, -totals[key]))
+    ranked = sorted(totals, key=lambda key: (key not in TRUTH, -totals[key]))
     if set(totals) == {"-1", "0", "1"}:  # Polis passes with 0, and Snorkel with -1
         ranked.sort(key=lambda key: key == (usual or "-1"))
     advice = f"The labels are {listed([spelled[key] for key in sorted(totals)])}. "
@@ -158,7 +158,7 @@ def _third_value(
     advise: bool,
 ) -> InputError:
     """Of the first three values, blame an unusual word, or else the rarest."""
-    keys = sorted(groups, key=lambda key: (key not in _TRUTH, -counts[groups[key]].sum()))
+    keys = sorted(groups, key=lambda key: (key not in TRUTH, -counts[groups[key]].sum()))
     first, second, rarest = (int(np.argmax(labels.codes == groups[key][0])) for key in keys)
     advice = label_advice(labels, (), frame.attrs.get("usual_abstention")) if advise else ""
     return row_error(
@@ -202,7 +202,7 @@ def _without_abstentions(verified: pd.DataFrame, abstain: Sequence[str]) -> pd.D
     keys = keys_of(labels.categories)
     if not keys & set(abstain):
         return verified
-    if len(keys) == 2 and {_TRUTH.get(key) for key in keys} == {True, False}:
+    if len(keys) == 2 and {TRUTH.get(key) for key in keys} == {True, False}:
         value = min(keys & set(abstain))
         caution(f"in {verified.attrs['source']}, {value} was read as a label, not as abstaining")
         return verified
@@ -221,9 +221,9 @@ def _on_scale(
     foreign = present - positive - rest
     is_positive = {key: key in positive for key in present}
     is_binary = len(positive) == len(rest) == 1
-    if present <= _TRUTH.keys():
-        is_flipped = is_binary and _TRUTH.get(min(positive)) is False and _TRUTH.get(min(rest))
-        as_truth = {key: _TRUTH[key] != bool(is_flipped) for key in present}
+    if present <= TRUTH.keys():
+        is_flipped = is_binary and TRUTH.get(min(positive)) is False and TRUTH.get(min(rest))
+        as_truth = {key: TRUTH[key] != bool(is_flipped) for key in present}
         is_unclear = not foreign and as_truth != is_positive and not is_binary
         if foreign or (is_unclear and not any(is_positive.values())):
             is_positive = as_truth
@@ -238,7 +238,7 @@ def _on_scale(
         problem = f"the label {shown(labels[row])} is neither on the answers' scale nor yes or no"
         raise row_error(verified, row, problem)
     has_two_words = sorted(is_positive.values()) == [False, True]
-    if has_two_words and (foreign or is_binary or present <= _TRUTH.keys()):
+    if has_two_words and (foreign or is_binary or present <= TRUTH.keys()):
         words = [
             labels.categories[keys.index(key)]
             for key in sorted(present, key=is_positive.__getitem__)

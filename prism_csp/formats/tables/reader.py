@@ -1,13 +1,20 @@
 """Reading tables of answers and of verified labels from files."""
 
 from collections.abc import Callable, Iterable
-from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
 
-from prism_csp.formats.input_stream import Block, input_name, read_blocks
-from prism_csp.formats.paths import STANDARD_STREAM, FilePath, as_path
+from prism_csp.formats.input_stream import (
+    OLD_EXCEL,
+    PARQUET,
+    ZIP,
+    Block,
+    first_bytes,
+    input_name,
+    read_blocks,
+)
+from prism_csp.formats.paths import FilePath, as_path
 from prism_csp.formats.tables.columns import VERIFIED_NAMES, Names, match_headers, with_given
 from prism_csp.formats.tables.delimited import text_rows
 from prism_csp.formats.tables.frames import frame_table
@@ -19,9 +26,8 @@ from prism_csp.formats.tables.table import GridTable, Table
 from prism_csp.formats.tables.workbook import sheet_rows
 from prism_csp.model.errors import FormatError, InputError
 
-_PARQUET, _ZIP = b"PAR1", b"PK\x03\x04"
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an xls or password-protected workbook; save it as plain xlsx",
+    OLD_EXCEL: "an xls or password-protected workbook; save it as plain xlsx",
     b"$FL2": "an SPSS file; export it as CSV",
     b"ARROW1": "a Feather file; save it as Parquet or CSV",
     b"\x93NUMPY": "a NumPy array; load it in Python and pass it to aggregate, or save it as CSV",
@@ -77,6 +83,7 @@ def read_reviews(
 
     Examples
     --------
+    >>> from pathlib import Path
     >>> _ = Path("votes.csv").write_text("Spring poll\nWorker;007;NA\nann;yes;no\nbo;;yes\n")
     >>> read_reviews("votes.csv").to_numpy().tolist()
     [['ann', '007', 'yes'], ['ann', 'NA', 'no'], ['bo', 'NA', 'yes']]
@@ -112,6 +119,7 @@ def read_verified(
 
     Examples
     --------
+    >>> from pathlib import Path
     >>> _ = Path("gold.csv").write_text("question,truth\n007,yes\n")
     >>> read_verified("gold.csv").to_numpy().tolist()
     [['007', 'yes']]
@@ -126,7 +134,7 @@ def read_answers(
 ) -> pd.DataFrame:
     loaded, source = load(path, sheet, encoding), input_name(path)
     if layout.header:
-        table = _with_header(loaded, review_names(layout), source)
+        table = headed(loaded, review_names(layout), source)
     elif isinstance(loaded, Grid):
         table = GridTable.without_header(loaded, source)
     else:
@@ -141,7 +149,7 @@ def columns_of(
     loaded: Grid | pd.DataFrame, names: Names, source: str, spell: Callable[[str], str] | None
 ) -> pd.DataFrame:
     """Return a table's ids and labels. Two columns that start with a label have no header."""
-    table = _with_header(loaded, names, source)
+    table = headed(loaded, names, source)
     if isinstance(loaded, Grid) and len(table.headers) == 2 and table.headers[0] != "":
         is_data = looks_like_a_label(table.headers[1], table.column(1).categories)
         if is_data and not match_headers(table.keys, names):
@@ -154,15 +162,15 @@ def columns_of(
 def load(path: FilePath, sheet: str | None, encoding: str | None) -> Grid | pd.DataFrame:
     """The first bytes decide the format, whatever the suffix."""
     name = as_path(path)
-    magic = _first_bytes(name)
+    magic = first_bytes(path)
     for start, kind in _OTHER_FORMATS.items():
         if magic.startswith(start):
             raise FormatError(f"{name} is {kind}")
-    if magic.startswith(_ZIP):
+    if magic.startswith(ZIP):
         return Grid.from_rows(sheet_rows(name, sheet), name)
     if sheet is not None:
         raise InputError(f"{input_name(path)} is not a workbook, so it has no sheet {sheet!r}")
-    if magic.startswith(_PARQUET):
+    if magic.startswith(PARQUET):
         from prism_csp.formats.tables.parquet import parquet_frame
 
         return parquet_frame(name)
@@ -176,17 +184,7 @@ def text_grid(blocks: Iterable[Block], path: FilePath, encoding: str | None) -> 
     return grid
 
 
-def _with_header(loaded: Grid | pd.DataFrame, names: Names, source: str) -> Table:
+def headed(loaded: Grid | pd.DataFrame, names: Names, source: str) -> Table:
     if isinstance(loaded, Grid):
         return GridTable.with_header(loaded, names, source)
     return frame_table(loaded, names, source)
-
-
-def _first_bytes(name: str) -> bytes:
-    try:
-        if name == STANDARD_STREAM or not Path(name).is_file():
-            return b""  # a pipe can be read only once, so it is taken for text
-        with Path(name).open("rb") as file:
-            return file.read(8)
-    except OSError as error:
-        raise FormatError(f"cannot read {name}: {error.strerror}") from None
