@@ -314,3 +314,18 @@ def test_options_that_would_lose_answers_are_named(run):
     assert (done.status, "in pairs" in done.err) == (2, True)
     assert "--worker is given 2 times" in run("--worker", "HITId", "--worker", "WorkerId").err
     assert "no column to ignore is headed 'Titel'" in run("--ignore", "Titel").err
+
+
+def test_a_gold_column_is_found_by_position_too(cli):
+    save([[*row, ["No", "Yes"][int(row[1][1:]) % 2]] for row in long_rows(random_votes(8))])
+    both = "table.csv --verified table.csv --no-header --verified-label 4 --method signed --json"
+    done = cli("aggregate", *both.split())
+    assert (done.json["n_workers"], done.json["n_verified"]) == (7, 30)
+
+
+def test_a_word_among_ratings_is_not_a_low_rating_in_silence(tmp_path):
+    path = save(
+        [["w", task, cell] for task, cell in enumerate([1, 5, "unsure"])], tmp_path / "t.csv"
+    )
+    with pytest.warns(pc.PrismWarning, match="abstain='unsure'"):
+        pc.read_reviews(path, header=False, positive=5)

@@ -108,11 +108,15 @@ def _read_truths(
     names = dict(verified_names(shared))
     if is_shared:  # its column called label holds answers
         names["label"] = TRUTH_NAMES["label"]
+    by_position = not shared.header and "".join(own.label).isdigit()
+    if by_position:
+        names["task"] = [(shared.task or ("2",)) if is_shared else ("1",)]
     return columns_of(
         load(path, sheet, encoding),
         with_given(names, task=own.task, label=own.label),
         input_name(path),
         lambda role: option(f"verified-{role}"),
+        header=not by_position,
     )
 
 

@@ -66,7 +66,7 @@ VERIFIED_NAMES: Names = {
 
 def plain(header: Hashable) -> str:
     """What is left of a header without its case, spacing and Unicode form."""
-    return unicodedata.normalize("NFC", _SPACING.sub("", str(header))).casefold()
+    return unicodedata.normalize("NFKC", _SPACING.sub("", str(header))).casefold()
 
 
 def with_given(names: Names, **given: Sequence[str]) -> Names:

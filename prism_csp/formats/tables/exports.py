@@ -3,6 +3,7 @@
 import re
 from collections.abc import Hashable
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -43,8 +44,10 @@ _POLIS = Survey(
     abstain="0",
 )
 _SURVEYS = (
-    Survey(frozenset({"startdate", "enddate"}), "responseid", _QUALTRICS_METADATA),
-    Survey(frozenset({"responseid", "recordeddate"}), "responseid", _QUALTRICS_METADATA),
+    *(
+        Survey(frozenset(pair), "responseid", _QUALTRICS_METADATA)
+        for pair in combinations(("startdate", "enddate", "recordeddate", "responseid"), 2)
+    ),
     Survey(  # Microsoft Forms
         frozenset({"starttime", "completiontime"}),
         ids="id",
@@ -83,7 +86,7 @@ def survey_of(table: Table, first: int) -> Survey | None:
     present = set(table.keys)
     if survey := next((each for each in _SURVEYS if each.sign <= present), None):
         return survey
-    if table.keys[first] == "timestamp":
+    if "timestamp" in present:
         return _FORMS
     times = as_categories(table.column(first)).categories[:20]
     if table.keys[first] and len(times) and all(_MOMENT.match(str(time)) for time in times):

@@ -72,6 +72,15 @@ def label_key(value: object) -> str:
     return f"{float(text.replace(',', '.')) + 0:.15g}" if _NUMBER.fullmatch(text) else text
 
 
+def is_number(key: str) -> bool:
+    return _NUMBER.fullmatch(key) is not None
+
+
+def scale_words(frame: pd.DataFrame) -> list[object]:
+    """The labels of rescaled answers: text from a file, like all its cells, and else numbers."""
+    return ["0", "1"] if frame.attrs.get("from_file") else [0, 1]
+
+
 def keys_of(values: Iterable[object]) -> set[str]:
     """Return the keys of the values that are answers."""
     return set(map(label_key, values)) - NO_ANSWER
@@ -98,8 +107,7 @@ def encode_labels(
     if verified is not None:
         verified = _without_abstentions(verified, reviews.attrs.get("abstain", ()))
         if "positive" in reviews.attrs and answers.values.keys() <= {"0", "1"}:
-            words: list[object] = ["0", "1"] if reviews.attrs["from_file"] else [0, 1]
-            return answers.signs({"0": -1, "1": 1}), *_on_scale(verified, reviews, words)
+            return answers.signs({"0": -1, "1": 1}), *_on_scale(verified, reviews)
     truths = LabelColumn(np.empty(0, np.int8), {})
     if verified is not None:
         truths = LabelColumn.of(verified, advise=False)
@@ -142,7 +150,7 @@ def label_advice(labels: pd.Categorical, abstain: Sequence[str], usual: str | No
         ranked.sort(key=lambda key: key == (usual or "-1"))
     advice = f"The labels are {listed([spelled[key] for key in sorted(totals)])}. "
     against_rest = f"to set some values against the rest, name them with {option('positive')}"
-    is_scale = all(_NUMBER.fullmatch(key) for key in totals) and len(totals) > 3
+    is_scale = all(map(is_number, totals)) and len(totals) > 3
     if is_scale or len(totals) > 4 or max(map(len, totals)) > _LONGEST_ADVISED:
         return advice + against_rest.capitalize()
     passes = [spelled[key] for key in ranked[2:]]
@@ -210,9 +218,7 @@ def _without_abstentions(verified: pd.DataFrame, abstain: Sequence[str]) -> pd.D
     return verified.assign(label=labels.remove_categories(passes))
 
 
-def _on_scale(
-    verified: pd.DataFrame, reviews: pd.DataFrame, words: list[object]
-) -> tuple[Signs, list[object]]:
+def _on_scale(verified: pd.DataFrame, reviews: pd.DataFrame) -> tuple[Signs, list[object]]:
     """Read verified labels beside rescaled answers: on the answers' old scale, or as yes and no."""
     positive, rest = set(reviews.attrs["positive"]), set(reviews.attrs["rest"])
     labels = as_categories(verified["label"].array).remove_unused_categories()
@@ -237,6 +243,7 @@ def _on_scale(
         row = int(np.argmax(labels.codes == keys.index(min(foreign))))
         problem = f"the label {shown(labels[row])} is neither on the answers' scale nor yes or no"
         raise row_error(verified, row, problem)
+    words = scale_words(reviews)
     has_two_words = sorted(is_positive.values()) == [False, True]
     if has_two_words and (foreign or is_binary or present <= TRUTH.keys()):
         words = [

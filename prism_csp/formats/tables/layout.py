@@ -134,10 +134,10 @@ def _not_ignored(table: Table, layout: Layout) -> list[int]:
 
 def _starts_with_ids(table: Table, places: list[int], layout: Layout) -> bool:
     """Whether a table with no header has two columns of ids and then labels, unlike a matrix."""
-    if len(places) <= 3:
-        return len(places) == 3
-    if layout.label:
-        return True
+    if len(places) < 3 or layout.label:
+        return len(places) >= 3
+    if len(places) == 3:  # three values in all are too few to be ids, except in a tiny table
+        return len(table.row_names) < 10 or len(table.cells(places).values.categories) > 3
     return _differ(*(as_categories(table.column(place)).categories for place in places[1:3]))
 
 

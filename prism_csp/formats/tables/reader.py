@@ -146,9 +146,16 @@ def read_answers(
 
 
 def columns_of(
-    loaded: Grid | pd.DataFrame, names: Names, source: str, spell: Callable[[str], str] | None
+    loaded: Grid | pd.DataFrame,
+    names: Names,
+    source: str,
+    spell: Callable[[str], str] | None,
+    *,
+    header: bool = True,
 ) -> pd.DataFrame:
     """Return a table's ids and labels. Two columns that start with a label have no header."""
+    if isinstance(loaded, Grid) and not header:
+        return named_columns(GridTable.without_header(loaded, source), names, spell)
     table = headed(loaded, names, source)
     if isinstance(loaded, Grid) and len(table.headers) == 2 and table.headers[0] != "":
         is_data = looks_like_a_label(table.headers[1], table.column(1).categories)

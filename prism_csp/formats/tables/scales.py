@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from prism_csp.formats.tables.columns import listed
-from prism_csp.formats.tables.labels import NO_ANSWER, label_key
+from prism_csp.formats.tables.labels import NO_ANSWER, is_number, label_key, scale_words
 from prism_csp.formats.tables.options import Layout, caution, option
 from prism_csp.formats.tables.table import as_categories
 from prism_csp.model.errors import InputError
@@ -57,13 +57,23 @@ def rescaled(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
         caution(f"in {source}, no answer is {listed(absent)}; the answers are {listed(values)}")
     rest = set(keys) - ticked - abstain - {""}
     rest = rest - NO_ANSWER or rest  # NA is the other label, if there is no other
+    if all(map(is_number, positive)) and any(map(is_number, rest)):
+        words = [
+            value
+            for value, key in zip(values, keys, strict=True)
+            if key in rest and not is_number(key)
+        ]
+        if words:
+            caution(
+                f"in {source}, {listed(words)} is no number, and counts against the positive "
+                f"values; if it is no answer, pass {option('abstain', *map(str, words[:5]))}"
+            )
     codes = np.array([1 if key in ticked else 0 if key in rest else -1 for key in keys] + [-1])
     codes = codes.astype(np.int8)[labels.codes]
     if blanks_are_answers(values, layout):
         is_blank = np.array([key == "" for key in keys] + [True])[labels.codes]
         codes[is_blank & frame["worker"].notna().to_numpy() & frame["task"].notna().to_numpy()] = 0
-    words = ["0", "1"] if frame.attrs.get("from_file") else [0, 1]
-    frame["label"] = pd.Categorical.from_codes(codes, words)
+    frame["label"] = pd.Categorical.from_codes(codes, scale_words(frame))
     frame.attrs.update(asked=sorted(positive), positive=sorted(ticked), rest=sorted(rest))
     return frame
 
