@@ -329,3 +329,9 @@ def test_a_word_among_ratings_is_not_a_low_rating_in_silence(tmp_path):
     )
     with pytest.warns(pc.PrismWarning, match="abstain='unsure'"):
         pc.read_reviews(path, header=False, positive=5)
+
+
+def test_an_id_that_is_not_valid_text_is_refused():
+    table = pd.DataFrame({"worker": ["a", "b"], "label": [0, 1]})
+    with pytest.raises(pc.InputError, match="valid text"):
+        pc.pick_tasks(table.assign(task=pd.Series(["\ud800", "t"], dtype=object)), 1)

@@ -63,7 +63,10 @@ class Table(ABC):
         names = self.row_names
         if names.dtype.kind not in "iu" and not isinstance(rows, slice):
             names = pd.CategoricalIndex(as_categories(names))  # a long id is then held once
-        frame = pd.DataFrame(columns, index=names[rows], copy=False)
+        # With each type stated, pandas does not convert a column of objects to its own text.
+        typed = {role: pd.Series(cells, dtype=cells.dtype) for role, cells in columns.items()}
+        frame = pd.DataFrame(typed, copy=False)
+        frame.index = names[rows]
         frame.attrs.update(source=self.source, from_file=self.from_file)
         return frame
 
