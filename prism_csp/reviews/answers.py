@@ -153,7 +153,8 @@ def _numbered(frame: pd.DataFrame, rows: Indices, answers: Answers, reading: Rea
             alike = known[_loosely(known) == _loosely(wanted)[column.codes[first]]]
             raise row_error(frame, rows[first], f"{problem}; did you mean {shown(alike[0])}?")
         # Tasks that are called by position have no gaps, so one absent id shows a shift.
-        if 2 * absent.sum() > len(ids) or reading.get("by_position"):
+        is_turned = "rows" in reading and wanted.isin(id_texts(answers.workers)).all()
+        if 2 * absent.sum() > len(ids) or reading.get("by_position") or is_turned:
             raise row_error(frame, rows[first], problem + _hint(wanted, answers, reading))
         caution(
             f"{frame.attrs['source']}: verified tasks that are not in the table of answers were "
@@ -167,6 +168,8 @@ def _hint(wanted: pd.Index, answers: Answers, reading: Reading) -> str:
     if header := reading.get("headers", {}).get("task"):
         hint += f", from the column {header!r}"
     if not 2 * wanted.isin(id_texts(answers.workers)).sum() > len(wanted):
+        if reading.get("by_position") and reading["rows"] == "tasks":
+            return f"{hint}; to call them otherwise, add a first column of ids, headed task"
         return hint + (f"; {option('task')} names another" if header else "")
     if "rows" in reading:
         swap = option("rows", "tasks" if reading["rows"] == "workers" else "workers")

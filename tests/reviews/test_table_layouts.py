@@ -266,6 +266,9 @@ def test_an_array_says_how_it_was_read():
     assert len(pc.pick_tasks(examples, 30, rows="tasks", rng=0)) == 30
     with pytest.raises(pc.InputError, match="rows='tasks'"):
         pc.aggregate(examples, {1: 0, 2: 1, 20: 1}, rng=0)
+    labelled = pd.DataFrame(examples).rename(index=str, columns=str)
+    with pytest.raises(pc.InputError, match="rows='tasks'"):
+        pc.aggregate(labelled, {1: 0, 2: 1, 20: 1}, rng=0)
 
 
 def test_a_matrix_without_a_header_numbers_its_tasks_as_an_array_does(tmp_path):

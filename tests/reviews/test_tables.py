@@ -136,6 +136,7 @@ def test_workbook_numbers_read_as_they_are_shown(path):
         (CLEAN + "Doe, J,t,yes\n", "row 6: there are more cells"),
         (CLEAN + '"bo,t,yes\ncy,t,no\n', "line 6: .* unmatched quotation mark"),
         ("who,what,label\na,t,1\n", "no column is headed 'worker' or 'task'.* worker= and task="),
+        ("who,what,answer\na,t,1\n", "no column is headed 'worker' or 'task'"),
         ("rater,item,grade\na,t,1\na,u,0\n", "no column is headed 'label'"),
         ("worker,task,vote,rating\na,t,1,0\n", "could be in any of 'vote', 'rating'"),
         (
@@ -162,7 +163,7 @@ def test_workbook_numbers_read_as_they_are_shown(path):
         (FORMS["gzip"][:40], "damaged"),
         (b"\xd0\xcf\x11\xe0", "save it as plain xlsx"),
     ],
-    ids=range(27),
+    ids=range(28),
 )
 def test_bad_files_name_the_cause_and_the_row(path, content, message):
     path.write_bytes(content.encode() if isinstance(content, str) else content)

@@ -169,6 +169,10 @@ def _is_long(table: Table, keys: list[str], found: Found, layout: Layout) -> boo
     if not layout.header:
         return len(found) == len(REVIEW_NAMES)
     usual = match_headers(keys, USUAL_NAMES)
+    if list(found) == list(usual) == ["label"] and len(keys) <= _NARROW:
+        labels = as_categories(table.column(found["label"][0])).categories
+        columns = (as_categories(table.column(place)).categories for place in range(len(keys)))
+        return sum(_differ(values, labels) for values in columns) >= 2
     if len(found) < 2 or ("label" not in usual and exports.survey_of(table, 0)):
         return False
     if len(keys) <= _NARROW and len(found) == len(REVIEW_NAMES):
@@ -176,5 +180,5 @@ def _is_long(table: Table, keys: list[str], found: Found, layout: Layout) -> boo
     # In a matrix, every column but the first holds the same few values.
     later = sorted({places[0] for places in found.values()})[1:]
     others = [place for place, key in enumerate(keys) if key and place and place not in later]
-    labels = set(map(label_key, table.cells(others).values.categories[:1000]))
-    return any(not keys_of(as_categories(table.column(p)).categories) <= labels for p in later)
+    common = set(map(label_key, table.cells(others).values.categories[:1000]))
+    return any(not keys_of(as_categories(table.column(p)).categories) <= common for p in later)
