@@ -143,8 +143,6 @@ def aggregate(
     r, seed = catalogue.check_method(method, r), as_seed(rng)
     layout = Layout.of(worker, task, label, rows, abstain, positive, ignore)
     answers, known, values, cautions = _encoded(reviews, verified, layout)
-    answers, left_out = without_own_answers(answers, known)
-    cautions += [*left_out, *explain.sample_cautions(answers, known)]
     n_verified = len(known.tasks)
     holdout = as_integer(holdout, f"holdout, of {n_verified:,} verified tasks,", 0, n_verified - 1)
 
@@ -189,5 +187,6 @@ def _encoded(
         answer_signs, true_signs, values = encode_labels(table, truths)
         answers = Answers.from_frame(table, answer_signs)
         known = Verified.from_frame(truths, true_signs, answers, table.attrs)
-    n_blank = int((true_signs == 0).sum())
-    return answers, known, values, [*cautions, *explain.table_cautions(answers, known, n_blank)]
+    answers, left_out = without_own_answers(answers, known)
+    noticed = explain.table_cautions(answers, known, n_blank=int((true_signs == 0).sum()))
+    return answers, known, values, [*cautions, *left_out, *noticed]

@@ -53,9 +53,6 @@ def table_cautions(answers: Answers, verified: Verified, n_blank: int) -> Iterat
         yield f"the data is thin: {thin:.0%} of the tasks have fewer than {_FEW_ANSWERS} answers"
     if answers.per_worker.max() < 2:
         yield "the data is thin: no worker has two answers, so no cohort can be told from the rest"
-
-
-def sample_cautions(answers: Answers, verified: Verified) -> Iterator[str]:
     ours, others = answers.per_task[verified.tasks], np.delete(answers.per_task, verified.tasks)
     noise = answers.per_task.std() / np.sqrt(len(ours))
     if len(others) and ours.mean() > max(1.5 * others.mean(), others.mean() + 4 * noise):

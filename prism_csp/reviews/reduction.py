@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from prism_csp.formats.tables.columns import shown
+from prism_csp.formats.tables.options import Layout, OneOrMore
 from prism_csp.model.arrays import NO_PATTERN, Indices, Patterns
 from prism_csp.model.clauses import Clauses
 from prism_csp.model.compiled import kernel
@@ -38,6 +39,13 @@ def reduce_reviews(
     delta: float = 1e-6,
     min_reviewers: int | None = None,
     tasks: Iterable[Hashable] | None = None,
+    worker: str | None = None,
+    task: OneOrMore = None,
+    label: OneOrMore = None,
+    rows: str | None = None,
+    abstain: OneOrMore = None,
+    positive: OneOrMore = None,
+    ignore: OneOrMore = None,
 ) -> Constraints:
     """Turn a table into constraints. A tuple's reviewers are the workers who answered all of it.
 
@@ -55,14 +63,22 @@ def reduce_reviews(
         their noise. Without `alpha` it assumes only that the share is above the threshold.
     tasks
         The task of each variable. By default the table's tasks, sorted.
+    worker, task, label, rows, abstain, positive, ignore
+        How to read `reviews`, as in `read_reviews`. For a matrix, `rows` is "workers" or "tasks".
+
+    Returns
+    -------
+    Constraints
+        Stored clauses if no worker answered more than r tasks, or else an oracle.
 
     Examples
     --------
     >>> matrix = np.array([[0, 0], [0, 0], [0, 1], [1, 1], [1, 1]])
-    >>> list(reduce_reviews(matrix, 2).clauses())
+    >>> list(reduce_reviews(matrix, 2, rows="workers").clauses())
     [[-1, 2], [1, -2]]
     """
-    answers = Answers.from_reviews(reviews)
+    layout = Layout.of(worker, task, label, rows, abstain, positive, ignore)
+    answers = Answers.from_reviews(reviews, layout)
     signs = answers.by_task if tasks is None else _in_order(answers, tasks)
     n, r = checked_shape(signs.shape[0], r)
     floor = 2.0**-r if alpha is None else truth_share(r, alpha, p)

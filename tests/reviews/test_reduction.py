@@ -64,3 +64,9 @@ def test_tasks_fixes_the_numbering():
 
 def test_thin_tables_give_no_constraints():
     assert len(pc.reduce_reviews(np.array([[0, 1], [1, 1]]), 2).clauses()) == 0
+
+
+def test_the_reading_options_apply():
+    ratings = np.array([[1, 2, 2, 5, 4, 3], [2, 1, 5, 4, 4, 3]])
+    constraints = pc.reduce_reviews(ratings, 2, rows="tasks", positive=[4, 5], abstain=3)
+    assert list(constraints.clauses()) == [[-1, 2], [1, -2]]
