@@ -50,9 +50,16 @@ class Run:
         order = as_generator(seed, "given").permutation(len(given.variables))
         self.pool = Samples(given.variables[order], given.values[order])
         """The given values, shuffled, and then every draw in order and with repeats."""
-        self._is_answer_given = self.n - len(order) <= eps * self.n
+        self._n_given = len(order)
         self._oracle, self._write_out = oracle_of(constraints), constraints.clauses
         self._fresh = FreshDraws(verifier, given)
+
+    @property
+    def training(self) -> Samples:
+        """`known`, less given values past 50 r / eps: on dense constraints they only cost time."""
+        spare = self.pool.variables[round(50 * self.r / self.eps) : self._n_given]
+        kept = ~np.isin(self.known.variables, spare)
+        return Samples(self.known.variables[kept], self.known.values[kept])
 
     @property
     def thread_safe(self) -> bool:
@@ -75,7 +82,8 @@ class Run:
     @property
     def draws_left(self) -> int:
         """Repeats count against the budget too, so a run on few variables still ends."""
-        budget = 0 if self._is_answer_given else self.max_verified - self.n_draws
+        is_answer_given = self.n - self._n_given <= self.eps * self.n
+        budget = 0 if is_answer_given else self.max_verified - self.n_draws
         listed = self._fresh.remaining
         return budget if listed is None else min(budget, listed)
 

@@ -208,3 +208,17 @@ def test_an_untested_result_says_so_wherever_it_is_shown(attempt, cli):
     assert cli(*command, "--json").json["tested"] is False
     plan = {"grid": {"n": 5000, "settings": {"assume_promise": True}}}
     assert not pc.sweep(plan).summary()["tested"].any()
+
+
+@pytest.mark.parametrize("method", ["auto", "inclusion", "efficient", "multihop"])
+@pytest.mark.parametrize("count", [600, 199_000])
+def test_many_known_values_cost_few_queries_and_only_a_test(method, count):
+    m = 10**6 if method == "multihop" else None
+    instance = pc.generate("random", 200_000, 2, m=m, rng=0)
+    verifier = pc.Verifier.from_assignment(instance.planted, rng=0)
+    known = np.arange(count), instance.planted[:count]
+    result = pc.recover(instance.constraints, verifier, 0.1, method=method, known=known, rng=0)
+    assert result.certified
+    assert instance.error(result.assignment) <= result.error_bound
+    assert verifier.n_verified <= (300 if count == 600 else 0)
+    assert result.n_queries <= 8 * 200_000

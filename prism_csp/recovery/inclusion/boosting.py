@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prism_csp.model.arrays import Floats
+from prism_csp.model.arrays import Floats, Indices
 from prism_csp.model.verifier import Samples
 from prism_csp.recovery.certify import training_size
 from prism_csp.recovery.guess import Guess
@@ -77,15 +77,17 @@ class _Candidate(NamedTuple):
 
 
 def _boost(run: Run) -> Iterator[Voter]:
-    sizes, misses = list(block_sizes(run.r)), 0
-    margins = np.zeros(len(run.known.variables))
+    known, sizes, misses = run.training, list(block_sizes(run.r)), 0
+    margins = np.zeros(len(known.variables))
     while (margins < MARGIN).any():
         # 1. Weigh the verified variables by how badly the vote so far does on them.
         weights = np.exp(STEP * (margins.min() - margins))
         weights /= weights.sum()
         # 2. Draw a few blocks by weight, and take the one that leaves the least weight.
-        blocks = (_draw_block(run, weights, sizes[0], independent=not i) for i in range(TRIES))
-        best = min((_judge(run, block, weights) for block in blocks), key=lambda c: c.shrinkage)
+        blocks = (_draw(run.rng, weights, sizes[0], independent=not i) for i in range(TRIES))
+        best = min(
+            (_judge(run, known, each, weights) for each in blocks), key=lambda c: c.shrinkage
+        )
         if best.shrinkage <= (BRISK if len(sizes) > 1 else PROGRESS):
             # 3. It joins the vote.
             margins, misses = margins + best.gains, 0
@@ -97,18 +99,17 @@ def _boost(run: Run) -> Iterator[Voter]:
             raise Stop(f"no block of {sizes[0]} verified variables predicts the others")
 
 
-def _draw_block(run: Run, weights: Floats, size: int, *, independent: bool) -> Block:
+def _draw(rng: np.random.Generator, weights: Floats, size: int, *, independent: bool) -> Indices:
     """The proof needs independent draws. Those without repeats are fuller, and mostly better."""
     if independent:
-        chosen = np.unique(run.rng.choice(len(weights), size, p=weights))
-    else:
-        waits = run.rng.exponential(size=len(weights)) / np.maximum(weights, 1e-100)
-        chosen = np.sort(np.argsort(waits)[:size])
-    return Block.of(run, Samples(run.known.variables[chosen], run.known.values[chosen]))
+        return np.unique(rng.choice(len(weights), size, p=weights))
+    waits = rng.exponential(size=len(weights)) / np.maximum(weights, 1e-100)
+    return np.sort(np.argsort(waits)[:size])
 
 
-def _judge(run: Run, block: Block, weights: Floats) -> _Candidate:
-    variables, values = run.known
+def _judge(run: Run, known: Samples, chosen: Indices, weights: Floats) -> _Candidate:
+    variables, values = known
+    block = Block.of(run, Samples(variables[chosen], values[chosen]))
     votes, implied_by = predict_all(run, block, variables)
     right, implied = votes * np.where(values, 1, -1), implied_by != NOT_IMPLIED
     for culprit in np.flatnonzero(implied & (right < 0))[:1]:

@@ -61,8 +61,7 @@ class _Learner:
     def __init__(self, run: Run) -> None:
         self.run = run
         self.stages: list[Stage] = []
-        order = run.rng.permutation(len(run.known.variables))
-        self.labelled = Samples(run.known.variables[order], run.known.values[order])
+        self.labelled = run.training
         self.probes = unverified_sample(run, probe_count(run.eps))
         self._n_probes = max(1, len(self.probes))
         self._trust_logic = True
