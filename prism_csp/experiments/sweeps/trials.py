@@ -29,7 +29,7 @@ from prism_csp.solutions.clusters.count import count_clusters
 Family = str | FamilyFunction
 Options = Mapping[str, Any] | None
 
-LATER_KEYS = ("density",)
+LATER_KEYS = ("density", "cohorts")
 """These are part of a row's identity only where a grid gives them."""
 _FIRST_DENSITY = 0.25
 _BISECTIONS = 2
@@ -62,6 +62,7 @@ def reviews(
     p: float = 0.0,
     strategy: str = "flatten",
     per_tuple: int | None = None,
+    cohorts: int | None = None,
     rule: str = "paper",
     eps: float = 0.05,
     delta: float = 0.05,
@@ -69,7 +70,9 @@ def reviews(
     settings: Options = None,
     rng: int,
 ) -> dict[str, Any]:
-    survey = simulate_survey(n, r, alpha, p, strategy, per_tuple=per_tuple, rng=rng)
+    survey = simulate_survey(
+        n, r, alpha, p, strategy, per_tuple=per_tuple, cohorts=cohorts, rng=rng
+    )
     instance = Instance(survey.to_constraints(rule), survey.planted)
     outcome = _recovered(instance, eps, rng, delta=delta, method=method, **(settings or {}))
     return outcome | {"n_reviewers": survey.n_reviewers, "threshold": alpha_threshold(r, p)}
