@@ -17,7 +17,7 @@ class Step:
     event
         "ascend" (a counterexample was found), "assign", "stall" or "test" (of a certificate).
     unassigned
-        How many variables had no value before the step. The panel method estimates it.
+        How many variables had no value before the step. "panel" and "inclusion" estimate it.
     level
         How many verified values the proposal rested on; 0 for the pessimistic values.
     verified_tuple

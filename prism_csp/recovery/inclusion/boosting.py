@@ -1,5 +1,6 @@
 """Boosting blocks into a vote that fits every verified value (Lemma 4 of docs/inclusion.md)."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -79,6 +80,7 @@ class _Candidate(NamedTuple):
 def _boost(run: Run) -> Iterator[Voter]:
     known, sizes, misses = run.training, list(block_sizes(run.r)), 0
     margins = np.zeros(len(known.variables))
+    numbers = itertools.count(1)
     while (margins < MARGIN).any():
         # 1. Weigh the verified variables by how badly the vote so far does on them.
         weights = np.exp(STEP * (margins.min() - margins))
@@ -90,13 +92,20 @@ def _boost(run: Run) -> Iterator[Voter]:
         )
         if best.shrinkage <= (BRISK if len(sizes) > 1 else PROGRESS):
             # 3. It joins the vote.
-            margins, misses = margins + best.gains, 0
+            before, margins, misses = (margins < MARGIN).mean(), margins + best.gains, 0
+            _record(run, next(numbers), before, (margins < MARGIN).mean())
             yield best.voter
         elif len(sizes) > 1:
             # 4. Or blocks must be larger.
             del sizes[0]
         elif (misses := misses + 1) == PATIENCE:
             raise Stop(f"no block of {sizes[0]} verified variables predicts the others")
+
+
+def _record(run: Run, number: int, before: float, after: float) -> None:
+    """The share of the verified variables that lack their margin stands for that of all."""
+    open_, settled = round(before * run.n), round((before - after) * run.n)
+    run.record(round=number, event="assign", unassigned=open_, level=run.r - 1, assigned=settled)
 
 
 def _draw(rng: np.random.Generator, weights: Floats, size: int, *, independent: bool) -> Indices:
