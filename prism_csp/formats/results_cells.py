@@ -12,7 +12,7 @@ Row: TypeAlias = dict[str, Cell]
 
 _BUILT_IN_KINDS = ("recovery", "reviews", "clusters", "propagation", "least_m")
 _BUILT_IN_TYPES: dict[str, type] = {
-    **dict.fromkeys(("success", "certified", "exact"), bool),
+    **dict.fromkeys(("success", "certified", "tested", "exact"), bool),
     **dict.fromkeys(("n_verified", "n_queries", "lower", "upper", "last_hop"), int),
     **dict.fromkeys(("m_failed", "m_succeeded", "n_reviewers", "per_tuple", "hops"), int),
     **dict.fromkeys(("error", "unrevealed_error", "error_bound", "threshold", "reached"), float),
