@@ -201,8 +201,9 @@ class _Tester:
         n_more = math.ceil(min(1.5 * best.likely_more(eps), run.n_draws + 8 / eps))
         if best.evidence.size:
             self._record()
-        # An untested guess has no bound, so it must have learnt from many more values.
+        # An untested guess has no bound, so it needs a reason to be thought better.
         is_better = best.rate(eps) > 2 * eps or last.n_known >= 2 * self._known_before_last
+        is_better |= last.guess.method != best.guess.method
         if is_better and not last.evidence.size and best.evidence.shortfall(eps) > 0:
             best = last
         assignment, as_tested = best.guess.everywhere()
