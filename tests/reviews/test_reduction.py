@@ -67,6 +67,6 @@ def test_thin_tables_give_no_constraints():
 
 
 def test_the_reading_options_apply():
-    ratings = np.array([[1, 2, 2, 5, 4, 3], [2, 1, 5, 4, 4, 3]])
+    ratings = np.array([[1, 2, 2, 5, 4, 3], [2, 1, 5, 4, 4, 2]])
     constraints = pc.reduce_reviews(ratings, 2, rows="tasks", positive=[4, 5], abstain=3)
     assert list(constraints.clauses()) == [[-1, 2], [1, -2]]

@@ -46,12 +46,16 @@ def _long_workers(answers: Answers) -> bool:
     return not _short_workers(answers)
 
 
+def _suits_ebcc(answers: Answers) -> bool:
+    return _long_workers(answers) and ebcc.is_affordable(answers)
+
+
 # Fifty labels cannot rank methods that are a point apart, so there the priors decide, for the two
 # that fit the whole table. Against a cohort that differs from the crowd they count for little.
 METHODS = {
     "majority": Recipe(_majority, 1, "the plain vote"),
     "dawid-skene": Recipe(dawid_skene.prepare, 16, "a vote by each worker's fitted error rates"),
-    "ebcc": Recipe(ebcc.prepare, 32, "a vote by error rates on each kind of task", _long_workers),
+    "ebcc": Recipe(ebcc.prepare, 32, "a vote by error rates on each kind of task", _suits_ebcc),
     "cohorts": Recipe(cohorts.prepare, 2, "the vote of a group who answer alike", _long_workers),
     "factors": Recipe(factors.prepare, 1, "a regression on the main ways in which workers differ"),
     "exponential": Recipe(

@@ -29,6 +29,15 @@ _LEAST_LOG = -40
 """Keeps out subnormal numbers, on which arithmetic is many times slower."""
 
 
+def is_affordable(answers: Answers) -> bool:
+    """On a larger table it would double the time of all other methods, and not converge."""
+    return _LEAST_ROUNDS * _work(answers) <= _WORK
+
+
+def _work(answers: Answers) -> int:
+    return answers.n_answers + _TASK_WORK * answers.n_tasks + _WORKER_WORK * answers.n_workers
+
+
 def prepare(answers: Answers, rng: np.random.Generator) -> Estimator:
     """Offer the restart with the best bound on the evidence, and the mean of all restarts."""
     signs = answers.by_task
@@ -36,7 +45,7 @@ def prepare(answers: Answers, rng: np.random.Generator) -> Estimator:
         (np.ones_like(signs.data), 2 * signs.indices + (signs.data > 0), signs.indptr),
         (answers.n_tasks, 2 * answers.n_workers),
     )
-    work = answers.n_answers + _TASK_WORK * answers.n_tasks + _WORKER_WORK * answers.n_workers
+    work = _work(answers)
     restarts = int(np.clip(_WORK // work // _MOST_ROUNDS, 1, _MOST_RESTARTS))
     rounds = int(np.clip(_WORK // work, _LEAST_ROUNDS, _MOST_ROUNDS))
 
