@@ -10,7 +10,7 @@ from prism_csp.model.errors import InputError
 from prism_csp.model.limits import require_at_most
 from prism_csp.plots import series
 from prism_csp.plots.clusters import cluster_brackets
-from prism_csp.plots.style import literal
+from prism_csp.plots.style import PaperFigure, literal, unless_set, with_open_frame
 from prism_csp.plots.sweeps import phase_diagram, scaling, success_rate
 
 STYLES = ("auto", "success", "scaling", "phase", "clusters")
@@ -33,10 +33,11 @@ def overview(
     if not parts:
         raise InputError(f"no kind of trial has values for all of: {', '.join(needed)}")
     require_at_most(len(parts), MAX_PANELS, "kinds of trial in one figure")
-    figure = Figure(figsize=(8, 4 * len(parts)), layout="constrained")
+    width, height = unless_set("figure.figsize", (8, 4))
+    figure = PaperFigure(figsize=(width, height * len(parts)), layout="constrained")
     panels = figure.subplots(len(parts), squeeze=False)[:, 0]
     for ax, (kind, part) in zip(panels, parts.items(), strict=True):
-        _draw(ax, part, style, x, y, by)
+        _draw(with_open_frame(ax), part, style, x, y, by)
         ax.set_title(f"{literal(kind)}: {len(part):,} trials", loc="left")
     return figure
 

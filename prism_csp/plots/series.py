@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.container import Container
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
+from matplotlib.transforms import ScaledTranslation
 
 from prism_csp.experiments.sweeps.result import Sweep, read_by_line, varying
 from prism_csp.model.errors import InputError
@@ -20,17 +22,20 @@ Columns: TypeAlias = str | Sequence[str] | None
 MAX_SERIES = 14
 LABELS = {
     "alpha": "share of good reviewers, α",
-    "density": "tuples a variable, m / n",
-    "eps": "accuracy ε",
+    "density": "constrained tuples per variable, m / n",
+    "eps": "allowed share of errors, ε",
     "error": "share of variables wrong",
+    "hop": "hops of propagation",
     "m": "constrained tuples, m",
     "n": "variables, n",
     "n_queries": "queries",
     "n_reviewers": "reviewers used",
     "n_verified": "verified variables",
+    "noise": "share of tuples that forbid the truth",
     "p": "noise of good reviewers, p",
     "r": "tuple size, r",
     "reached": "share of variables reached",
+    "seconds": "time in seconds",
     "unrevealed_error": "share of unrevealed variables wrong",
 }
 
@@ -120,11 +125,28 @@ def is_numeric(values: pd.Series) -> bool:
     return bool(values.dtype.kind in "iuf" and np.isfinite(values).all())
 
 
+def is_geometric(values: pd.Series) -> bool:
+    """Whether a log scale spaces the values more evenly than a linear one."""
+    distinct = np.unique(values)
+    if distinct[0] <= 0 or len(distinct) < 3:
+        return bool(distinct[0] > 0 and distinct[-1] >= 20 * distinct[0])
+    steps, ratios = np.diff(distinct), np.diff(np.log(distinct))
+    is_wide = distinct[-1] >= 4 * distinct[0]
+    return bool(is_wide and ratios.std() / ratios.mean() < steps.std() / steps.mean())
+
+
+def tick_values(values: pd.Series, most: int = 8) -> list[float]:
+    """Return the values themselves, evenly thinned if their labels would collide."""
+    distinct = np.unique(values)
+    return [float(value) for value in distinct[:: -(-len(distinct) // most)]]
+
+
 def positions(ax: Axes, values: pd.Series) -> pd.Series:
     """Scale the x axis to suit a column, and return each row's place along it."""
     if is_numeric(values):
-        if values.min() > 0 and values.max() >= 20 * values.min():
+        if is_geometric(values):
             ax.set_xscale("log")
+            plain_log_ticks(ax.xaxis, tick_values(values))
         else:
             whole = bool((values % 1 == 0).all())
             ax.xaxis.set_major_locator(MaxNLocator(7, integer=whole, steps=[1, 2, 5, 10]))
@@ -139,15 +161,27 @@ def log_y(ax: Axes) -> None:
     """Use a log scale whose labels read 2, 5, 10 rather than as powers."""
     ax.set_yscale("log")
     low, high = ax.get_ylim()
-    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: show(value)))
+    subs = range(1, 10) if high < 6 * low else (1, 2, 5) if high < 1000 * low else (1,)
+    ax.yaxis.set_major_locator(LogLocator(subs=tuple(subs)))
+    if high < 1e8:
+        ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: show(value)))
     ax.yaxis.set_minor_formatter(NullFormatter())
 
 
 def plain_log_ticks(axis: Axis, ticks: Sequence[float]) -> None:
     axis.set_ticks(ticks)
+    axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(lambda value, _: show(value)))
     axis.set_minor_formatter(NullFormatter())
+
+
+def spread(ax: Axes, containers: Sequence[Container]) -> None:
+    """Draw series a few points apart, so that equal values do not hide one another."""
+    for index, container in enumerate(containers):
+        inches = (index - (len(containers) - 1) / 2) * min(3, 20 / len(containers)) / 72
+        shift = ScaledTranslation(inches, 0, ax.figure.dpi_scale_trans)
+        for artist in container.get_children():
+            artist.set_transform(artist.get_transform() + shift)
 
 
 def finish(ax: Axes, x: str, y_label: str, by: list[str], note: str) -> Axes:

@@ -1,22 +1,17 @@
-"""Figures of a sweep's results: a `Sweep`, a frame of its rows, or the path of its file.
+"""Figures of a sweep's results."""
 
-`by` names the columns that tell series apart; by default, every other parameter that varies.
-"""
-
-import math
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from prism_csp.model.arrays import Floats
 from prism_csp.model.errors import InputError
 from prism_csp.model.statistics import rate_interval
 from prism_csp.plots import series
 from prism_csp.plots.series import Columns, Results
-from prism_csp.plots.style import VERMILION, literal, new_axes, series_style
+from prism_csp.plots.style import VERMILION, literal, new_axes, series_style, unless_set
 from prism_csp.reviews.planning import alpha_threshold
 
 
@@ -28,24 +23,38 @@ def success_rate(
     outcome: str = "success",
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw how often `outcome` is true against `x`, with 95% Clopper-Pearson intervals."""
+    """Draw how often `outcome` is true against `x`, with 95% Clopper-Pearson intervals.
+
+    Parameters
+    ----------
+    results
+        A `Sweep`, a frame of its rows, or the path of its file.
+    x
+        The column along the horizontal axis.
+    by
+        The columns that tell series apart; by default, every other parameter that varies.
+    outcome
+        A column of true and false, such as "certified".
+    ax
+        Where to draw; by default, a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> rows = pd.DataFrame({"n": [10, 10, 20, 20], "success": [False, True, True, True]})
+    >>> success_rate(rows, "n").get_ylabel()
+    'success rate, with 95% interval'
+    """
+
+    def rate(values: pd.Series) -> tuple[float, ...]:
+        return values.mean(), *rate_interval(values.sum(), len(values))
+
     rows = _yes_or_no(results, outcome, x, *series.as_columns(by))
-    columns, note = series.split(rows, by, [x])
     ax = new_axes(ax)
-    places = series.positions(ax, rows[x])
-    parts = list(series.each_series(rows, columns))
-    for index, (name, part) in enumerate(parts):
-        tally = part[outcome].groupby(places[part.index]).agg(["sum", "size", "mean"])
-        bounds = list(map(rate_interval, tally["sum"], tally["size"]))
-        ax.errorbar(
-            _dodged(ax, tally.index.to_numpy(), places, index - (len(parts) - 1) / 2),
-            tally["mean"],
-            yerr=np.abs(np.transpose(bounds) - tally["mean"].to_numpy()),
-            label=name,
-            linestyle="-" if series.is_numeric(rows[x]) else "none",
-            elinewidth=0.8,
-            **series_style(index),  # type: ignore[arg-type]
-        )
+    columns, note = _draw_series(ax, rows, x, outcome, by, rate)
     ax.set_ylim(-0.04, 1.04)
     return series.finish(ax, x, f"{literal(outcome)} rate, with 95% interval", columns, note)
 
@@ -58,22 +67,32 @@ def scaling(
     by: Columns = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the median of `y` against `x`, with bars between its quartiles."""
+    """Draw the median of `y` against `x`, with bars between its quartiles.
+
+    Parameters
+    ----------
+    results
+        A `Sweep`, a frame of its rows, or the path of its file.
+    x, y
+        The columns along the two axes.
+    by
+        The columns that tell series apart; by default, every other parameter that varies.
+    ax
+        Where to draw; by default, a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> rows = pd.DataFrame({"n": [10, 100, 1000], "n_queries": [70, 700, 7000]})
+    >>> scaling(rows, "n", "n_queries").get_yscale()
+    'log'
+    """
     rows = series.finished_rows(results, x, *series.as_columns(by), numeric=[y])
-    columns, note = series.split(rows, by, [x])
     ax = new_axes(ax)
-    places = series.positions(ax, rows[x])
-    for index, (name, part) in enumerate(series.each_series(rows, columns)):
-        quartiles = part[y].groupby(places[part.index]).quantile([0.25, 0.5, 0.75]).unstack()
-        ax.errorbar(
-            quartiles.index,
-            quartiles[0.5],
-            yerr=np.abs(quartiles[[0.25, 0.75]].T - quartiles[0.5]),
-            label=name,
-            linestyle="-" if series.is_numeric(rows[x]) else "none",
-            elinewidth=0.8,
-            **series_style(index),  # type: ignore[arg-type]
-        )
+    columns, note = _draw_series(ax, rows, x, y, by, lambda v: tuple(v.quantile([0.5, 0.25, 0.75])))
     if rows[y].min() > 0 and rows[y].max() >= 20 * rows[y].min():
         series.log_y(ax)
     elif rows[y].min() >= 0:
@@ -88,32 +107,122 @@ def phase_diagram(
     *,
     outcome: str = "success",
     curve: Callable[[float], float] | None = None,
+    label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Colour each point (x, y) of the grid by how often `outcome` is true, under a `curve` y(x).
+    """Fill a cell for each point (x, y) of the grid, coloured by how often `outcome` is true.
 
-    For alpha against r or p, the curve defaults to the threshold (2 - 2p)^-r.
+    An axis whose values grow geometrically gets a log scale.
+
+    Parameters
+    ----------
+    results
+        A `Sweep`, a frame of its rows, or the path of its file.
+    x, y
+        Two numeric columns. Each x may have its own values of y.
+    outcome
+        A column of true and false, such as "certified".
+    curve
+        A function y(x) to draw on top. For alpha against r or p, it defaults to the paper's
+        threshold (2 - 2p)^-r.
+    label
+        The curve's name in the legend. It may hold mathematics between dollar signs.
+    ax
+        Where to draw; by default, a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> rows = pd.DataFrame({"n": [10, 100, 1000] * 2, "density": [1] * 3 + [2] * 3})
+    >>> rows["success"] = rows["density"] > 1.5
+    >>> ax = phase_diagram(rows, "n", "density", curve=lambda n: 1.5, label="my guess")
+    >>> ax.get_xscale(), ax.get_legend_handles_labels()[1]
+    ('log', ['my guess'])
     """
     rows = series.finished_rows(_yes_or_no(results, outcome), numeric=[x, y])
+    if x == y:
+        raise InputError(f"a phase diagram needs two different columns, got {x!r} twice")
     ax = new_axes(ax)
-    rates = rows.groupby([x, y])[outcome].mean().reset_index()
-    series.positions(ax, rows[x])
-    if rows[y].min() > 0 and rows[y].max() >= 8 * rows[y].min():
-        series.log_y(ax)
-    elif (rows[y] % 1 == 0).all():
-        ax.yaxis.set_major_locator(MaxNLocator(integer=True))
-    points = ax.scatter(
-        rates[x], rates[y], 70, rates[outcome], cmap="cividis", vmin=0, vmax=1, marker="s", zorder=2
-    )
-    ax.figure.colorbar(points, ax=ax, label=f"{literal(outcome)} rate")
-    name = "theory" if curve else "threshold $(2 - 2p)^{-r}$"
-    if curve := curve or _threshold_curve(rows, x, y):
-        along = np.unique(rows[x]) if x == "r" else np.linspace(rows[x].min(), rows[x].max(), 200)
-        ax.plot(along, [curve(value) for value in along], color=VERMILION, label=name, zorder=3)
-        ax.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 1))
+    _draw_cells(ax, rows, x, y, outcome)
+    if curve is None:
+        curve, label = _threshold_curve(rows, x, y), label or "threshold $(2 - 2p)^{-r}$"
+    if curve is not None:
+        spaced = np.geomspace if ax.get_xscale() == "log" else np.linspace
+        along = np.unique(rows[x]) if x == "r" else spaced(rows[x].min(), rows[x].max(), 200)
+        heights = [curve(value) for value in along]
+        ax.plot(
+            along, heights, color=VERMILION, linewidth=2, label=label, scalex=False, scaley=False
+        )
+        if label:
+            ax.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 1))
     ax.set_title(series.split(rows, [], [x, y])[1], loc="right", fontsize="small")
     ax.set(xlabel=series.label(x), ylabel=series.label(y))
     return ax
+
+
+def _draw_series(
+    ax: Axes,
+    rows: pd.DataFrame,
+    x: str,
+    y: str,
+    by: Columns,
+    summarise: Callable[[pd.Series], tuple[float, ...]],
+) -> tuple[list[str], str]:
+    """Draw the (middle, low, high) of each place of each series. Return what `split` does."""
+    columns, note = series.split(rows, by, [x])
+    places, drawn = series.positions(ax, rows[x]), []
+    for index, (name, part) in enumerate(series.each_series(rows, columns)):
+        cells = {place: summarise(values) for place, values in part[y].groupby(places[part.index])}
+        middle, *ends = np.transpose(list(cells.values()))
+        line = "-" if series.is_numeric(rows[x]) else "none"
+        style = {"label": name, "linestyle": line, "elinewidth": 0.8, **series_style(index)}
+        drawn.append(ax.errorbar(list(cells), middle, np.abs(ends - middle), **style))  # type: ignore[arg-type]
+    series.spread(ax, drawn)
+    return columns, note
+
+
+def _draw_cells(ax: Axes, rows: pd.DataFrame, x: str, y: str, outcome: str) -> None:
+    cells = rows.groupby([x, y])[outcome]
+    rates = cells.mean().unstack()
+    is_ragged = rates.isna().to_numpy().mean() > 0.25
+    log_x, log_y = series.is_geometric(rows[x]), series.is_geometric(rows[y])
+    ax.set(xscale="log" if log_x else "linear", yscale="log" if log_y else "linear")
+    across = _edges(rates.index.to_numpy(), log_x)
+    columns = [(across[i : i + 2], rates.iloc[[i]].dropna(axis=1)) for i in range(len(rates))]
+    for edges, part in columns if is_ragged else [(across, rates)]:
+        mesh = ax.pcolormesh(
+            edges,
+            _edges(part.columns.to_numpy(), log_y),
+            part.to_numpy().T,
+            cmap=unless_set("image.cmap", "cividis"),
+            vmin=0,
+            vmax=1,
+            edgecolors="white",
+            linewidth=0.3 if rates.size < 500 else 0,
+        )
+    series.plain_log_ticks(ax.xaxis, series.tick_values(rows[x]))
+    if not is_ragged:
+        series.plain_log_ticks(ax.yaxis, series.tick_values(rows[y], 12))
+    elif log_y:
+        series.log_y(ax)
+    fewest, most = cells.size().min(), cells.size().max()
+    trials = f"{fewest:,}" + f" to {most:,}" * int(most > fewest) + " trial" + "s" * int(most > 1)
+    bar = ax.figure.colorbar(mesh, ax=ax, label=f"{literal(outcome)} rate ({trials} per cell)")
+    if bar.solids is not None:  # it would be the one bitmap in a vector file
+        bar.solids.set(rasterized=False, edgecolor="face")
+
+
+def _edges(centres: Floats, is_log: bool) -> Floats:
+    """Put the borders of cells midway between their centres."""
+    if is_log:
+        return np.exp(_edges(np.log(centres), False))
+    steps = np.diff(centres) if len(centres) > 1 else np.array([abs(centres[0]) / 4 or 1])
+    return np.append(
+        centres - np.append(steps[0], np.diff(centres)) / 2, centres[-1] + steps[-1] / 2
+    )
 
 
 def _yes_or_no(results: Results, outcome: str, *columns: str) -> pd.DataFrame:
@@ -121,13 +230,6 @@ def _yes_or_no(results: Results, outcome: str, *columns: str) -> pd.DataFrame:
     if not rows[outcome].isin([0, 1]).all():
         raise InputError(f"the column {outcome!r} must hold true or false")
     return rows
-
-
-def _dodged(ax: Axes, places: Floats, every_place: pd.Series, shift: float) -> Floats:
-    """Move a series slightly sideways, so that equal rates do not hide one another."""
-    if ax.get_xscale() == "log":
-        return places * math.pow(every_place.max() / every_place.min(), 0.01 * shift)
-    return places + 0.01 * shift * float(every_place.max() - every_place.min() or 1)
 
 
 def _threshold_curve(rows: pd.DataFrame, x: str, y: str) -> Callable[[float], float] | None:

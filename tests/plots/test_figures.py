@@ -1,5 +1,7 @@
 import io
+from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -46,7 +48,55 @@ def test_other_varying_parameters_become_series_or_are_named_as_pooled(swept, ax
 def test_a_phase_diagram_of_alpha_draws_the_threshold(swept, ax):
     pc.plots.phase_diagram(swept, ax=ax)
     assert ax.lines[0].get_xydata().tolist() == [[2, 1 / 4], [3, 1 / 8], [4, 1 / 16]]
-    assert ax.collections[0].get_array().tolist() == [0, 0, 0, 1, 1, 1]
+    assert ax.collections[0].get_array().tolist() == [[0, 0, 1], [0, 1, 1]]
+
+
+def test_cells_tile_a_geometric_grid_on_log_axes_and_a_curve_takes_its_label(ax):
+    grid = {"r": [2, 3, 4], "alpha": [0.01, 0.04, 0.16, 0.64]}
+    rows = pc.sweep({"grid": grid}, function=toy)
+    pc.plots.phase_diagram(rows, curve=lambda r: 100, label="mine", ax=ax)
+    corners = ax.collections[0].get_coordinates()
+    assert (ax.get_xscale(), ax.get_yscale()) == ("linear", "log")
+    assert corners[0, :, 0].tolist() == [1.5, 2.5, 3.5, 4.5]
+    assert corners[:, 0, 1].tolist() == pytest.approx([0.005, 0.02, 0.08, 0.32, 1.28])
+    assert ax.get_ylim() == pytest.approx((0.005, 1.28))
+    assert ax.get_yticks().tolist() == grid["alpha"]
+    assert ax.get_legend_handles_labels()[1] == ["mine"]
+
+
+def test_each_column_of_cells_may_have_its_own_values(ax):
+    grids = [{"r": r, "alpha": [0.7 * 2.0**-r, 1.1 * 2.0**-r]} for r in (2, 3, 4)]
+    pc.plots.phase_diagram(pc.sweep({"grid": grids}, function=toy), ax=ax)
+    assert [mesh.get_array().tolist() for mesh in ax.collections] == [[[0], [1]]] * 3
+
+
+def test_saved_figures_have_no_type_3_fonts_and_follow_the_user_s_settings(swept, cli):
+    settings = {"figure.figsize": (3, 2), "axes.prop_cycle": plt.cycler(color=["red"])}
+    with plt.rc_context(settings):
+        before = dict(plt.rcParams)
+        ax = pc.plots.success_rate(swept, "r")
+        ax.figure.savefig("a.pdf")
+        assert {**plt.rcParams, "backend": None} == {**before, "backend": None}
+    plt.close(ax.figure)
+    assert ax.figure.get_size_inches().tolist() == [3, 2]
+    assert ax.containers[1][0].get_color() == "red"
+    pc.sweep({"grid": {"r": [2, 3], "alpha": 0.2}}, "r.csv", function=toy)
+    assert cli("plot", "r.csv", "--out", "b.pdf").status == 0
+    for name in ("a.pdf", "b.pdf"):
+        contents = Path(name).read_bytes()
+        assert b"/FontFile2" in contents
+        assert b"/Type3" not in contents
+
+
+def test_a_trace_marks_each_test_and_breaks_its_line_for_a_new_guess(ax):
+    instance = pc.generate("alternating", 20_000, 4, rng=0)
+    verifier = pc.Verifier.from_assignment(instance.planted, rng=0)
+    result = pc.recover(instance.constraints, verifier, rng=0)
+    left = pc.plots.trace(result, ax=ax).lines[0].get_ydata()
+    assert not (np.diff(left) > 1e-3).any()
+    notes = [text.get_text() for text in ax.texts]
+    assert notes[0].startswith("not passed")
+    assert notes[-1] == f"passed at {result.n_verified} verified"
 
 
 def test_users_text_is_not_read_as_mathematics(ax):

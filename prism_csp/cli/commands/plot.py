@@ -35,6 +35,7 @@ def command(
     from prism_csp.experiments.sweeps.result import read_by_line
     from prism_csp.formats.files import atomic_write, require_distinct, require_writable
     from prism_csp.plots.overview import overview
+    from prism_csp.plots.style import unless_set
 
     picture_format = Path(out).suffix.lower().removeprefix(".")
     if picture_format not in _PICTURE_FORMATS:
@@ -44,7 +45,7 @@ def command(
     rows = read_by_line(results)
     figure = overview(rows, style, x, y, by or None)
     with atomic_write(out) as file:
-        figure.savefig(file, format=picture_format, dpi=150)
+        figure.savefig(file, format=picture_format, dpi=unless_set("savefig.dpi", 150))
     n_failed = int((rows["status"] != "ok").sum())
     left_out = f"; {n_failed:,} failed trials are left out" if n_failed else ""
     fields = {"out": out, "n_trials": len(rows), "n_failed": n_failed}
