@@ -13,6 +13,8 @@ from prism_csp.reviews.answers import Answers, Verified
 from prism_csp.reviews.estimators import catalogue, cohorts, ebcc, factors, whole_reviews
 from prism_csp.reviews.estimators.spectrum import task_loadings
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*read as a matrix:prism_csp.PrismWarning")
+
 KNOWN = np.arange(6)
 REST = np.arange(6, 30)
 

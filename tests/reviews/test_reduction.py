@@ -63,7 +63,7 @@ def test_tasks_fixes_the_numbering():
 
 
 def test_thin_tables_give_no_constraints():
-    assert len(pc.reduce_reviews(np.array([[0, 1], [1, 1]]), 2).clauses()) == 0
+    assert len(pc.reduce_reviews(np.array([[0, 1], [1, 1]]), 2, rows="workers").clauses()) == 0
 
 
 def test_the_reading_options_apply():
