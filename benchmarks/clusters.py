@@ -1,10 +1,14 @@
-"""Cluster counts: `python -m benchmarks.clusters [scripts] [brackets] [limits] [check]`."""
+"""Cluster counts: `python -m benchmarks.clusters [TABLE ...]`."""
 
 import itertools
 import math
+import multiprocessing
+import resource
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 from pysat.card import CardEnc, EncType
@@ -164,7 +168,91 @@ def reach_of_check() -> Iterator[list[object]]:
         yield [f"{family}, {n:,}, {r}", f"{math.comb(n, r):.1e}", distance, f"{seconds:.1f}"]
 
 
+def in_a_new_process(call: Callable, *args: object) -> tuple:
+    """Return the call's result and the peak memory of its process, in GB."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_with_peak, call, *args).result()
+
+
+def _with_peak(call: Callable, *args: object) -> tuple:
+    return call(*args), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
+def own_alternating(n: int, r: int) -> pc.Constraints:
+    """As a user would write it, in NumPy."""
+    pattern = np.arange(r) % 2 == 0
+    return pc.Constraints.from_function(n, r, lambda rows: np.broadcast_to(pattern, rows.shape))
+
+
+def _complete(is_own: bool, n: int, r: int) -> tuple[str, str, float]:
+    built_in = pc.generate("alternating", n, r, rng=0).constraints
+    constraints = own_alternating(n, r) if is_own else built_in
+    count, seconds = timed(pc.count_clusters, constraints, eps=0.2, time_limit=60 * (r - 1))
+    solutions = describe_bracket(count.n_solutions.lower, count.n_solutions.upper)
+    return solutions, describe_bracket(count.lower, count.upper), seconds
+
+
+def complete() -> Iterator[list[object]]:
+    for is_own, (n, r) in itertools.product([False, True], [(10_000, 2), (1000, 3)]):
+        (*found, seconds), peak = in_a_new_process(_complete, is_own, n, r)
+        source = "from_function" if is_own else "built in"
+        yield [f"{n:,}, {r}", source, *found, f"{seconds:.0f}", f"{peak:.2f}"]
+
+
+def reach() -> Iterator[list[object]]:
+    """The time to find all solutions, at sizes near the reach of the default limit."""
+    for n, r in [(20_000, 2), (1300, 3), (165, 4), (72, 5), (44, 6)]:
+        constraints = pc.generate("alternating", n, r, rng=0).constraints
+        began = time.process_time()
+        count, seconds = timed(pc.count_solutions, constraints, time_limit=None)
+        found = describe_bracket(count.lower, count.upper)
+        yield [r, f"{n:,}", found, f"{seconds:.0f}", f"{time.process_time() - began:.0f}"]
+
+
+SPARSE = [
+    ("stall", 160, 2, 1280, 0.3),
+    ("stall", 160, 2, 640, 0.3),
+    ("random", 160, 2, 320, 0.3),
+    ("stall", 80, 3, 1280, 0.3),
+    ("alternating", 60, 3, 900, 0.1),
+]
+
+
+def sparse() -> Iterator[list[object]]:
+    for family, n, r, m, eps in SPARSE:
+        instances = (pc.generate(family, n, r, m=m, rng=seed) for seed in range(3))
+        counts = [pc.count_clusters(i.constraints, eps=eps, time_limit=15) for i in instances]
+        width = np.mean([math.log10(count.upper / count.lower) for count in counts[1:]])
+        found = (describe_bracket(count.lower, count.upper) for count in counts)
+        yield [f"{family}, {n}, {r}, {m}, {eps}", *found, f"{width:.1f}"]
+
+
+def counting() -> Iterator[list[object]]:
+    names = np.random.default_rng(0).permutation(100_000) + 1
+    cases = {
+        "a chain of 100,000 variables": pc.Constraints.from_clauses(np.c_[-names[:-1], names[1:]]),
+        "parity, n = 100,000, m = 90,000": pc.generate("parity", 10**5, 3, m=90_000, rng=0),
+        "random, n = 100, m = 250": pc.generate("random", 100, 3, m=250, rng=0),
+        "random, n = 20,000, m = 80,000": pc.generate("random", 20_000, 3, m=80_000, rng=0),
+    }
+    for name, case in cases.items():
+        count, seconds = timed(
+            pc.count_solutions, getattr(case, "constraints", case), time_limit=10
+        )
+        bits = [
+            f"2^{math.log2(bound):,.1f}" if bound else "0" for bound in (count.lower, count.upper)
+        ]
+        yield [name, bits[0] if count.exact else " to ".join(bits), f"{seconds:.1f}"]
+
+
 TABLES = {
+    "complete": (complete, ["n, r", "oracle", "solutions", "clusters", "seconds", "GB"]),
+    "reach": (reach, ["r", "n", "solutions", "seconds", "processor seconds"]),
+    "sparse": (
+        sparse,
+        ["family, n, r, m, eps", "seed 0", "seed 1", "seed 2", "mean width, 1 and 2"],
+    ),
+    "counting": (counting, ["formula", "solutions", "seconds"]),
     "scripts": (beside_scripts, ["instance", "script", "its bracket", "prism-csp", "times faster"]),
     "brackets": (
         brackets,
@@ -176,8 +264,9 @@ TABLES = {
 
 
 def main() -> None:
+    warnings.simplefilter("ignore", pc.PrismWarning)  # open brackets show in the tables
     for constraints in (alternating(10, 4), alternating(60, 3, 900), tight_groups(2, 40, 400)):
-        pc.count_clusters(constraints, eps=0.2, time_limit=3)  # compile and import everything
+        pc.count_clusters(constraints, eps=0.2, time_limit=1)  # import everything
     for name in sys.argv[1:] or TABLES:
         rows, header = TABLES[name]
         print_table(name, header, rows())

@@ -3,17 +3,31 @@
 import functools
 import json
 import sys
+import warnings
 from collections.abc import Mapping
 
+from prism_csp.model.errors import PrismWarning
 from prism_csp.solutions.numerals import describe_bracket, digits
 
 INTERRUPTED_STATUS = 130
+PROJECTION_LINES = "`c ind`, `c p show` or `vp`"
 _MOST_DIGITS_IN_TEXT = 10_000
 
 
-def bracket_in_words(lower: int, upper: int | None) -> str:
-    return describe_bracket(lower, upper, _MOST_DIGITS_IN_TEXT) + (
-        "" if lower == upper else " (proven bounds, not exact)"
+def bracket_in_words(lower: int, upper: int | None, *, in_full: bool = False) -> str:
+    """Huge bounds are rounded, unless they meet or are wanted `in_full`."""
+    if lower == upper:
+        return describe_bracket(lower, upper, _MOST_DIGITS_IN_TEXT)
+    bounds = describe_bracket(lower, upper, _MOST_DIGITS_IN_TEXT if in_full else 24)
+    return f"{bounds} (proven bounds, not exact)"
+
+
+def warn_of_projection(instance: str, remedy: str) -> None:
+    warnings.warn(
+        f"{instance} has a projection line ({PROJECTION_LINES}), but this count is over all "
+        f"variables; {remedy}",
+        PrismWarning,
+        stacklevel=1,
     )
 
 

@@ -7,13 +7,12 @@ PySAT's plain `solve` would turn Ctrl-C into its own error and leave SIGINT bloc
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pysat.card import CardEnc, EncType
 from pysat.solvers import Minicard
 
 from prism_csp.model.arrays import Bools, Indices
@@ -94,7 +93,8 @@ class Solver:
 
     def add_counter_for_at_least(self, literals: list[int], k: int, *, when: int | None) -> None:
         """Say at-least-k in clauses, whose helper variables let some proofs be far shorter."""
-        clauses, self._top = at_least_as_clauses(literals, k, self._top)
+        clauses = at_least_as_clauses(literals, k, self._top)
+        self._top += counter_variables(len(literals), k)
         unless = [] if when is None else [-when]
         self.add_clauses(clause + unless for clause in clauses)
 
@@ -147,12 +147,28 @@ def literals_of(assignment: Bools, variables: Indices | None = None) -> Indices:
     return np.where(assignment[variables], variables + 1, -variables - 1)
 
 
-def at_least_as_clauses(literals: list[int], k: int, top: int) -> tuple[list[list[int]], int]:
-    """Encode at-least-k, for k >= 1, with helper variables above `top`. Return the new top too."""
-    if k > len(literals):
-        return [[]], top
-    encoding = CardEnc.atleast(literals, k, top_id=top, encoding=EncType.seqcounter)
-    return encoding.clauses, max(top, encoding.nv)
+def counter_variables(n_literals: int, k: int) -> int:
+    """How many helper variables `at_least_as_clauses` takes. It has under twice as many clauses."""
+    return k * (n_literals - k + 1) if 1 < k <= n_literals else 0
+
+
+def at_least_as_clauses(literals: list[int], k: int, top: int) -> Iterator[list[int]]:
+    """Encode at-least-k, for k >= 1, by a sequential counter (Sinz, 2005) on variables above `top`.
+
+    Its cell (j, t) says that j of the first j + t literals are true. The clauses come one at a
+    time, so that the caller can stop; PySAT's encoder builds them all in one call, which cannot.
+    """
+    if not counter_variables(len(literals), k):
+        yield literals if k == 1 else []
+        return
+    width = len(literals) - k + 1
+    for j in range(1, k + 1):
+        for t in range(width):
+            cell, literal = top + (j - 1) * width + t + 1, literals[j + t - 1]
+            yield [-cell, literal, cell - 1] if t else [-cell, literal]
+            if j > 1:
+                yield [-cell, cell - width]
+    yield [top + k * width]
 
 
 def _plain(literals: ArrayLike) -> list[int]:

@@ -1,11 +1,12 @@
-"""Bounds from sizes alone: the paper's for complete instances, and Kleitman's for any.
+"""Bounds from sizes alone: the paper's for complete instances, and those of the cube for any.
 
 A complete instance shatters no r variables, so its solutions have VC dimension at most r - 1. The
 paper says r, which is true and weaker; these functions use r - 1.
 """
 
+import functools
 import math
-from decimal import Decimal
+from decimal import Context, Decimal, localcontext
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from prism_csp.model.arrays import Indices
 from prism_csp.model.checks import as_integer, as_share
 from prism_csp.model.limits import MAX_ARITY
 
+COVERING_CODES = ((5, 1, 7), (6, 1, 12), (7, 1, 16), (15, 1, 2**11), (31, 1, 2**26), (23, 3, 2**12))
+"""Length, radius and number of words: two small codes, three of Hamming's, and Golay's."""
+_MOST_CODED = 100
 _MOST_TERM_BITS = 10**8
 """Summing binomials takes about d * n bit operations."""
 
@@ -99,3 +103,47 @@ def largest_cluster(n: int, d: int) -> int:
         term = term * (n - is_odd - size) // (size + 1)
         total += term
     return total << is_odd
+
+
+@functools.lru_cache(4096)
+def cube_cover(k: int, d: int) -> int:
+    """Return a number of sets of diameter d that is enough to cover the k-cube.
+
+    It is the better of two bounds. One is a direct sum of covering codes and subcubes. The other is
+    Lovász and Stein's: greedy translates of a set of V points need at most (1 + ln V) 2^k / V.
+
+    >>> [cube_cover(k, 2) for k in range(2, 9)], cube_cover(100, 60) < 2**21
+    ([1, 2, 4, 7, 12, 16, 32], True)
+    """
+    if (excess := k - d) <= 0:
+        return 1
+    by_codes = _cover_by_codes(min(excess, _MOST_CODED), min(d, _MOST_CODED))
+    volume = largest_cluster(k, d) if k * d <= _MOST_TERM_BITS // 10 else _under_binomial(k, d // 2)
+    by_codes <<= max(0, excess - _MOST_CODED)
+    thousandths = 1000 + 694 * volume.bit_length()  # ln 2 < 0.694
+    greedy = (thousandths << k) // (1000 * volume)
+    if greedy <= min(2 * by_codes, _MOST_TERM_BITS // (100 * k)):
+        # Step by step it is a little less: some translate covers its share of what is left.
+        left, greedy = 1 << k, 0
+        while left:
+            left, greedy = left * ((1 << k) - volume) >> k, greedy + 1
+    return min(by_codes, greedy)
+
+
+def _under_binomial(k: int, t: int) -> int:
+    """Return at once a power of 2 under C(k, t), which is at least 2^(k H(t / k)) / (k + 1)."""
+    with localcontext(Context(prec=30)):
+        whole, chosen, rest = (size * Decimal(max(1, size)).ln() for size in (k, t, k - t))
+        bits = int((whole - chosen - rest) / Decimal(2).ln())
+    return 1 << max(0, bits - (k + 1).bit_length() - 1)
+
+
+@functools.cache
+def _cover_by_codes(excess: int, d: int) -> int:
+    """Cover the cube of dimension d + `excess`. Fixing a variable costs a factor of 2."""
+    sums = [
+        words * _cover_by_codes(max(0, excess - length + 2 * radius), d - 2 * radius)
+        for length, radius, words in COVERING_CODES
+        if excess and 2 * radius <= d
+    ]
+    return min([1 << excess, *sums])

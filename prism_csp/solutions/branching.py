@@ -8,15 +8,16 @@ import hashlib
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from prism_csp.model.arrays import Bools, Floats, Indices, Literals
+from prism_csp.model.arrays import Bools, Floats, Indices
 from prism_csp.model.compiled import call_kernel, inlined, kernel
 from prism_csp.model.deadline import Deadline
+from prism_csp.solutions.bits import popcount
 from prism_csp.solutions.formula import Formula
+from prism_csp.solutions.propagation import Indexed, Values, index, propagate
 
-NO_LITERAL = 0
-"""Assumed at the root, where only the unit clauses propagate."""
+_MOST_TABULATED = 16
+_COLUMNS = np.array([sum((row >> v & 1) << row for row in range(64)) for v in range(6)], np.uint64)
 
 
 class Component(NamedTuple):
@@ -41,18 +42,17 @@ class Brancher:
         """1 for true, -1 for false and 0 for unassigned, along the current branch."""
         self._deadline = deadline
         self._counted = counted
-        self._packed = formula.clauses.literals, formula.clauses.offsets
-        self._occurrences = call_kernel(deadline, _index_occurrences, self._packed, formula.n)
-        self._variables = np.arange(formula.n)
-        self._clauses = call_kernel(deadline, _without_tautologies, self._packed, formula.n)
+        self._formula = index(formula.clauses, formula.n, deadline)
+        self._variables, self._clauses = np.arange(formula.n), self._formula.falsifiable
+        self._trail = np.empty(formula.n + 1, np.int64)
         self.root = Component(0, formula.n, 0, len(self._clauses), int(counted.sum()), 0)
         self._scratch = np.zeros(formula.n, np.int64), np.zeros(formula.n)
 
     def assume(self, component: Component, literal: int, *, apart: bool = True) -> Split | None:
         """Return what is left, as one component unless `apart`; or None after a conflict."""
         variables, clauses = self._members(component)
-        state = self._packed, self.values, variables
-        if not call_kernel(self._deadline, _propagate, *state, self._occurrences, literal):
+        state = self._formula, self.values, variables
+        if not call_kernel(self._deadline, _assume, *state, self._trail, literal):
             return None
         table, n_free = call_kernel(
             self._deadline, _split, *state, clauses, self._counted, self._scratch, apart
@@ -62,6 +62,20 @@ class Brancher:
         return Split(
             [Component(v + a, v + b, c + i, c + j, k, x) for a, b, i, j, k, x in rows], n_free
         )
+
+    def still_solves(self, component: Component, model: Bools) -> bool:
+        """Whether `model`, overruled by the current branch, satisfies the component."""
+        clauses = self._members(component)[1]
+        return call_kernel(
+            self._deadline, _still_solves, self._formula, self.values, clauses, model
+        )
+
+    def count_if_small(self, component: Component) -> int | None:
+        size = component.end_variable - component.first_variable
+        if size > _MOST_TABULATED or size != component.n_counted:
+            return None
+        state = self._formula, self.values, *self._members(component), self._trail
+        return call_kernel(self._deadline, _truth_table_count, *state)
 
     def key(self, component: Component) -> bytes:
         """Return the same bytes for components that are the same formula."""
@@ -77,87 +91,54 @@ class Brancher:
         )
 
 
-@inlined
-def _slot(literal: int) -> int:
-    return 2 * abs(literal) + (literal < 0)
-
-
 @kernel
-def _index_occurrences(packed: tuple[Literals, Indices], n: int) -> tuple[Indices, Indices]:
-    """List the clauses of each literal. Unit clauses are also listed under NO_LITERAL."""
-    literals, offsets = packed
-    starts = np.zeros(2 * n + 4, np.int64)
-    for clause in range(len(offsets) - 1):
-        starts[2] += offsets[clause + 1] - offsets[clause] == 1
-    for literal in literals:
-        starts[_slot(literal) + 2] += 1
-    for slot in range(1, len(starts)):
-        starts[slot] += starts[slot - 1]
-    clauses = np.empty(starts[-1], np.int64)
-    for clause in range(len(offsets) - 1):
-        if offsets[clause + 1] - offsets[clause] == 1:
-            clauses[starts[1]] = clause
-            starts[1] += 1
-        for position in range(offsets[clause], offsets[clause + 1]):
-            slot = _slot(literals[position]) + 1
-            clauses[starts[slot]] = clause
-            starts[slot] += 1
-    return clauses, starts
-
-
-@kernel
-def _without_tautologies(packed: tuple[Literals, Indices], n: int) -> Indices:
-    """Return the clauses that can be false. The others would only hold components together."""
-    literals, offsets = packed
-    last_seen_in = np.full(2 * n + 2, -1)
-    kept, size = np.empty(len(offsets) - 1, np.int64), 0
-    for clause in range(len(kept)):
-        can_be_false = True
-        for literal in literals[offsets[clause] : offsets[clause + 1]]:
-            last_seen_in[_slot(literal)] = clause
-            can_be_false &= last_seen_in[_slot(-literal)] != clause
-        kept[size] = clause
-        size += can_be_false
-    return kept[:size]
-
-
-@kernel
-def _propagate(
-    packed: tuple[Literals, Indices],
-    values: NDArray[np.int8],
-    variables: Indices,
-    occurrences: tuple[Indices, Indices],
-    assumed: int,
+def _assume(
+    formula: Indexed, values: Values, variables: Indices, trail: Indices, literal: int
 ) -> bool:
-    """Clear `variables`, assume a literal and assign what follows. Return False on a conflict."""
-    literals, offsets = packed
-    clauses, starts = occurrences
     for variable in variables:
         values[variable] = 0
-    if assumed:
-        values[abs(assumed) - 1] = 1 if assumed > 0 else -1
-    pending = np.empty(len(variables) + 1, np.int64)
-    pending[0], size = assumed, 1
-    while size:
-        size -= 1
-        slot = _slot(-pending[size])
-        for clause in clauses[starts[slot] : starts[slot + 1]]:
-            last_open, is_unit = 0, True
-            for position in range(offsets[clause], offsets[clause + 1]):
-                literal = literals[position]
-                truth = values[abs(literal) - 1] * literal
-                if truth > 0 or (truth == 0 and last_open != 0 and last_open != literal):
-                    is_unit = False
-                    break
-                if truth == 0:
-                    last_open = literal
-            if is_unit:
-                if last_open == 0:
-                    return False
-                values[abs(last_open) - 1] = 1 if last_open > 0 else -1
-                pending[size] = last_open
-                size += 1
+    return propagate(formula, values, trail, 0, literal)[1]
+
+
+@kernel
+def _still_solves(formula: Indexed, values: Values, clauses: Indices, model: Bools) -> bool:
+    for clause in clauses:
+        holds = False
+        for position in range(formula.offsets[clause], formula.offsets[clause + 1]):
+            literal = formula.literals[position]
+            value = values[abs(literal) - 1]
+            holds |= (value > 0 if value else model[abs(literal) - 1]) == (literal > 0)
+        if not holds:
+            return False
     return True
+
+
+@kernel
+def _truth_table_count(
+    formula: Indexed, values: Values, variables: Indices, clauses: Indices, places: Indices
+) -> int:
+    """Try every assignment. Six variables run through a word, and the others choose the word."""
+    for place, variable in enumerate(variables):
+        places[variable] = place
+    table = np.empty(1 << max(0, len(variables) - 6), np.uint64)
+    table.fill(~np.uint64(0) >> np.uint64(64 - (1 << min(6, len(variables)))))
+    for clause in clauses:
+        satisfied, chosen, falsifying = np.uint64(0), 0, 0
+        for position in range(formula.offsets[clause], formula.offsets[clause + 1]):
+            literal = formula.literals[position]
+            if values[abs(literal) - 1] == 0:
+                place = places[abs(literal) - 1]
+                if place < 6:
+                    satisfied |= _COLUMNS[place] if literal > 0 else ~_COLUMNS[place]
+                else:
+                    chosen |= 1 << (place - 6)
+                    falsifying |= (literal < 0) << (place - 6)
+        for word in range(len(table)):
+            table[word] &= satisfied if word & chosen == falsifying else ~np.uint64(0)
+    total = 0
+    for word in range(len(table)):
+        total += popcount(table[word])
+    return total
 
 
 @inlined
@@ -170,8 +151,8 @@ def _root(parents: Indices, variable: int) -> int:
 
 @kernel
 def _split(
-    packed: tuple[Literals, Indices],
-    values: NDArray[np.int8],
+    formula: Indexed,
+    values: Values,
     variables: Indices,
     clauses: Indices,
     counted: Bools,
@@ -180,7 +161,7 @@ def _split(
 ) -> tuple[Indices, int]:
     """Return a `Component` a row, with positions inside these slices, and the free count."""
     parents, scores = scratch
-    anchors = _join_open_clauses(packed, values, variables, clauses, parents, scores)
+    anchors = _join_open_clauses(formula, values, variables, clauses, parents, scores)
     groups = np.empty(len(variables), np.int64)
     n_free = n_groups = 0
     for place, variable in enumerate(variables):
@@ -207,15 +188,15 @@ def _split(
 
 @kernel
 def _join_open_clauses(
-    packed: tuple[Literals, Indices],
-    values: NDArray[np.int8],
+    formula: Indexed,
+    values: Values,
     variables: Indices,
     clauses: Indices,
     parents: Indices,
     scores: Floats,
 ) -> Indices:
     """Unite and score the variables of open clauses. Return one of each clause's, or -1."""
-    literals, offsets = packed
+    literals, offsets = formula.literals, formula.offsets
     for variable in variables:
         parents[variable], scores[variable] = variable, 0.0
     anchors = np.empty(len(clauses), np.int64)

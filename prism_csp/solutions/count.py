@@ -5,6 +5,7 @@ solutions, and every component that is reached counts at least 1.
 """
 
 from collections.abc import Generator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -18,22 +19,27 @@ from prism_csp.model.display import html_table
 from prism_csp.model.interrupts import run_search
 from prism_csp.sat.solver import Solver
 from prism_csp.solutions.bounds import sauer_shelah_bound
-from prism_csp.solutions.branching import NO_LITERAL, Brancher, Component
+from prism_csp.solutions.branching import Brancher, Component
+from prism_csp.solutions.first import first_solution, free_around
 from prism_csp.solutions.formula import (
     Formula,
     as_projection,
     compact_formula,
-    is_dense,
     require_within_reach,
 )
 from prism_csp.solutions.numerals import describe_bracket
-from prism_csp.solutions.prefixes import extend_prefixes
+from prism_csp.solutions.parities import as_equations, count_by_rank
+from prism_csp.solutions.prefixes import solve_dense
+from prism_csp.solutions.propagation import NO_LITERAL
+from prism_csp.solutions.subcubes import SubcubeTree
 
 _Bounds: TypeAlias = tuple[int, int]
 # A step yields the steps that it would call, and is sent their results. Recursion would overflow.
 _Step: TypeAlias = Generator[Any, _Bounds, _Bounds]
 
 _MOST_REMEMBERED = 2_000_000
+_SHARE_OF_THE_TREE = 0.1
+"""Of a time limit, kept for tightening the upper bound if the count does not end."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -73,6 +79,11 @@ def count_solutions(
         Variables (from 0), such as `constraints.projection`. If given, solutions that agree on
         them count once.
 
+    Returns
+    -------
+    SolutionCount
+        Proven bounds. A system of XORs is counted by its rank.
+
     Examples
     --------
     >>> either = Constraints.from_clauses([[2, 4]])
@@ -86,25 +97,32 @@ def count_solutions(
 
 
 def count(
-    constraints: Constraints, deadline: Deadline, projection: Indices | None = None
+    constraints: Constraints,
+    deadline: Deadline,
+    projection: Indices | None = None,
+    solution: Bools | None = None,
 ) -> SolutionCount:
+    """`solution` is one, if one is known."""
     n_counted = constraints.n if projection is None else len(projection)
+    most = most_solutions(constraints, n_counted)
     try:
-        if projection is None and is_dense(constraints):
-            prefixes = extend_prefixes(constraints, deadline)
-            if prefixes is not None:
-                return SolutionCount(len(prefixes), len(prefixes))
+        if projection is None and (found := solve_dense(constraints, deadline)) is not None:
+            return SolutionCount(len(found), len(found) if found.complete else most)
         formula = compact_formula(constraints, deadline)
     except OutOfTime:
-        return SolutionCount(0, most_solutions(constraints, n_counted))
+        return SolutionCount(int(solution is not None), most)
     counted = (
         np.ones(formula.n, bool) if projection is None else np.isin(formula.variables, projection)
     )
-    lower, upper = _count_models(formula, counted, deadline)
+    model = None if solution is None else solution[formula.variables]
+    lower, upper = _count_models(formula, counted, model, deadline.share(1 - _SHARE_OF_THE_TREE))
+    if lower < upper:
+        with suppress(OutOfTime):
+            tree = SubcubeTree(formula.clauses, counted, deadline, by_points=True)
+            tree.grow(0, deadline.share(0.9))
+            upper = min(upper, tree.cheapest_cut(lambda size: 1 << size, deadline)[0])
     n_unused = n_counted - int(counted.sum())
-    return SolutionCount(
-        lower << n_unused, min(upper << n_unused, most_solutions(constraints, n_counted))
-    )
+    return SolutionCount(lower << n_unused, min(upper << n_unused, most))
 
 
 def most_solutions(constraints: Constraints, n_counted: int) -> int:
@@ -114,18 +132,24 @@ def most_solutions(constraints: Constraints, n_counted: int) -> int:
     return 1 << n_counted
 
 
-def _count_models(formula: Formula, counted: Bools, deadline: Deadline) -> _Bounds:
+def _count_models(
+    formula: Formula, counted: Bools, model: Bools | None, deadline: Deadline
+) -> _Bounds:
     """Bracket the number of assignments of the counted variables that extend to solutions."""
-    model = None
+    least = 0
     try:
+        if (equations := as_equations(formula.clauses, deadline)) is not None:
+            return (total := count_by_rank(equations, counted, deadline)), total
         with formula.solver(deadline) as solver:
-            if (model := solver.solve()) is None:
+            if (model := first_solution(formula, solver, deadline, model)) is None:
                 return 0, 0
+            least = 1 << free_around(formula, model, counted, deadline)
             brancher = Brancher(formula, counted, deadline)
             counter = _Counter(brancher, solver, deadline)
-            return _drive(counter.branch(brancher.root, NO_LITERAL, model))
+            lower, upper = _drive(counter.branch(brancher.root, NO_LITERAL, model, model))
+            return max(lower, least), upper
     except OutOfTime:
-        return int(model is not None), 1 << int(counted.sum())
+        return max(least, int(model is not None)), 1 << int(counted.sum())
 
 
 class _Counter:
@@ -142,7 +166,7 @@ class _Counter:
         lower = upper = 0
         for literal, witness in ((agreeing, model), (-agreeing, None)):
             self._decisions.append(literal)
-            low, high = yield self.branch(component, literal, witness)
+            low, high = yield self.branch(component, literal, witness, model)
             self._decisions.pop()
             lower, upper = lower + low, upper + high
         if lower == upper:
@@ -151,20 +175,26 @@ class _Counter:
             self._known[key] = lower
         return lower, upper
 
-    def branch(self, component: Component, literal: int, model: Bools | None) -> _Step:
-        """Count a component's solutions that hold `literal`; `model` is one, if one is known."""
+    def branch(self, component: Component, literal: int, model: Bools | None, near: Bools) -> _Step:
+        """Count a component's solutions that hold `literal`; `model` is one, if one is known.
+
+        `near` solves the component without `literal`, and often needs no other change.
+        """
         try:
             if (split := self._brancher.assume(component, literal)) is None:
                 return 0, 0
             product, unknown = self._look_up(split.components)
-            if unknown and model is None and (model := self._solver.solve(self._decisions)) is None:
+            if not (product and unknown):
+                return product << split.n_free, product << split.n_free
+            if model is None and all(self._brancher.still_solves(c, near) for c, _ in unknown):
+                model = near
+            if model is None and (model := self._solver.solve(self._decisions)) is None:
                 return 0, 0
         except OutOfTime:
             return int(model is not None), 1 << (component.n_counted - (literal != NO_LITERAL))
         lower = upper = product
         skipped = 0
         for inner, key in sorted(unknown, key=lambda pair: pair[0].n_counted):
-            assert model is not None
             if inner.branch and not self._deadline.expired:
                 low, high = yield self.component(inner, key, model)
                 lower, upper = lower * low, upper * high
@@ -173,12 +203,13 @@ class _Counter:
         return lower << split.n_free, upper << (split.n_free + skipped)
 
     def _look_up(self, components: list[Component]) -> tuple[int, list[tuple[Component, bytes]]]:
-        """Return the product of the counts that are remembered, and the other components."""
+        """Multiply the counts that are small or remembered. Return the other components too."""
         product, unknown = 1, []
         for component in components:
             self._deadline.check()
-            key = self._brancher.key(component)
-            if key in self._known:
+            if (small := self._brancher.count_if_small(component)) is not None:
+                product *= small
+            elif (key := self._brancher.key(component)) in self._known:
                 product *= self._known[key]
             else:
                 unknown.append((component, key))

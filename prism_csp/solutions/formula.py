@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from prism_csp.model.arrays import NO_PATTERN, Indices, Patterns
+from prism_csp.model.arrays import NO_PATTERN, Bools, Indices, Literals, Patterns
 from prism_csp.model.checks import as_variables
 from prism_csp.model.clauses import Clauses
+from prism_csp.model.compiled import in_slices, kernel
 from prism_csp.model.constraints import Constraints, OracleConstraints, oracle_of
 from prism_csp.model.deadline import Deadline
 from prism_csp.model.limits import MAX_ARITY, require_at_most
@@ -107,14 +108,16 @@ def batch_rows(oracle: Oracle) -> int:
     return min(oracle.batch_rows, _MOST_TUPLES_AT_ONCE)
 
 
-def require_within_reach(constraints: Constraints) -> None:
+def require_within_reach(constraints: Constraints, known: str = "") -> None:
+    """`known` is a sentence on what can be said all the same."""
     if isinstance(constraints, OracleConstraints):
         require_at_most(
             oracle_of(constraints).n_tuples,
             MAX_ORACLE_TUPLES,
             "tuples to look at",
-            "a solution must satisfy every one; use fewer variables or a sparse instance, or "
-            "judge a recovery by its `certified` and `error_bound`",
+            "a solution must satisfy every one, so no sample of them gives a lower bound. "
+            f"{known}Use fewer variables or a sparse instance, or judge a recovery by its "
+            "`certified` and `error_bound`",
         )
 
 
@@ -124,6 +127,39 @@ def is_dense(constraints: Constraints) -> bool:
         return constraints.complete
     n, r = constraints.n, constraints.r
     return 1 <= r <= min(n, MAX_ARITY) and len(constraints.clauses()) >= math.comb(n, r)
+
+
+def is_complete(constraints: Constraints, deadline: Deadline) -> bool:
+    """Like `constraints.complete`, but stops at the deadline and takes a byte a tuple."""
+    if isinstance(constraints, OracleConstraints) or not is_dense(constraints):
+        return is_dense(constraints)
+    n, r, clauses = constraints.n, constraints.r, constraints.clauses()
+    binomials = np.zeros((r, n), np.int64)
+    binomials[0] = np.arange(n)
+    for size in range(1, r):
+        binomials[size, 1:] = binomials[size - 1, :-1].cumsum()
+    is_constrained = np.zeros(math.comb(n, r), bool)
+    arguments = clauses.literals, clauses.offsets, binomials, is_constrained
+    in_slices(deadline, _mark_tuples, len(clauses), *arguments, most=1 << 20)
+    return bool(is_constrained.all())
+
+
+@kernel
+def _mark_tuples(
+    literals: Literals, offsets: Indices, binomials: Indices, marks: Bools, start: int, stop: int
+) -> None:
+    """Number the tuples by the sum of C(v, i) over their i-th smallest variables v."""
+    for clause in range(start, stop):
+        own, rank, is_tuple = literals[offsets[clause] : offsets[clause + 1]], 0, True
+        for literal in own:
+            n_smaller = n_same = 0
+            for other in own:
+                n_smaller += abs(other) < abs(literal)
+                n_same += abs(other) == abs(literal)
+            rank += binomials[n_smaller, abs(literal) - 1]
+            is_tuple &= n_same == 1
+        if is_tuple and len(own) == len(binomials):
+            marks[rank] = True
 
 
 def as_projection(projection: ArrayLike | None, n: int) -> Indices | None:

@@ -5,22 +5,24 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from prism_csp.model.arrays import Bools, Indices
 from prism_csp.model.checks import as_integer
 from prism_csp.model.constraints import Constraints, as_constraints
 from prism_csp.model.deadline import DEFAULT_TIME_LIMIT, Deadline, OutOfTime
 from prism_csp.model.interrupts import run_search
-from prism_csp.solutions.branching import NO_LITERAL, Brancher, Component
+from prism_csp.sat.solver import Solver
+from prism_csp.solutions.branching import Brancher
+from prism_csp.solutions.first import first_solution
 from prism_csp.solutions.formula import (
     Formula,
     as_projection,
     compact_formula,
-    is_dense,
     require_within_reach,
 )
-from prism_csp.solutions.prefixes import extend_prefixes
+from prism_csp.solutions.prefixes import solve_dense
+from prism_csp.solutions.propagation import NO_LITERAL, Values
 
 MAX_LISTED_VALUES = 1 << 28
 """Solutions times variables, at a byte each."""
@@ -46,9 +48,25 @@ def enumerate_solutions(
 ) -> SolutionList:
     """List the solutions, until there are `limit`, they fill 256 MiB, or time runs out.
 
-    With `projection`, the columns are those variables in ascending order, and solutions that agree
-    on them are listed once. The order of the rows is repeatable and otherwise unspecified.
+    Parameters
+    ----------
+    constraints
+        Stored clauses, or an oracle with at most 10^10 tuples.
+    limit
+        The most solutions to return.
+    time_limit
+        Seconds, or None for no limit. Ctrl-C raises `Interrupted`, which holds the list so far.
+    projection
+        Variables (from 0). If given, they are the columns, in ascending order, and solutions that
+        agree on them are listed once.
 
+    Returns
+    -------
+    SolutionList
+        The order of its rows is unspecified.
+
+    Examples
+    --------
     >>> listed = enumerate_solutions(Constraints.from_clauses([[1, 2]]))
     >>> listed, sorted(listed.solutions.tolist())
     (<SolutionList: all 3>, [[False, True], [True, False], [True, True]])
@@ -67,67 +85,81 @@ def list_solutions(
 ) -> SolutionList:
     width = constraints.n if projection is None else len(projection)
     limit = min(limit, MAX_LISTED_VALUES // max(1, width))
-    rows, size = np.zeros((limit, width), bool), 0
-    complete = False
     with suppress(OutOfTime):
-        if projection is None and is_dense(constraints):
-            prefixes = extend_prefixes(constraints, deadline)
-            if prefixes is not None:
-                return SolutionList(prefixes.rows(limit), len(prefixes) <= limit)
-        for cube in _cubes_on(compact_formula(constraints, deadline), width, projection, deadline):
-            wanted = 1 << min(62, width - int(np.count_nonzero(cube)))
-            taken = min(wanted, limit - size)
-            _expand(cube, rows[size : size + taken])
-            size += taken
-            if taken < wanted:
-                break
-        else:
-            complete = True
+        if projection is None and (found := solve_dense(constraints, deadline)) is not None:
+            return SolutionList(found[:limit], found.complete and len(found) <= limit)
+    return list_by_branching(constraints, limit, deadline, projection)
+
+
+def list_by_branching(
+    constraints: Constraints,
+    limit: int,
+    deadline: Deadline,
+    projection: Indices | None = None,
+    solution: Bools | None = None,
+) -> SolutionList:
+    """`solution` is one, if one is known."""
+    shown = slice(None) if projection is None else projection
+    rows = np.zeros((limit, constraints.n if projection is None else len(projection)), bool)
+    size, complete, model = 0, False, None
+    with suppress(OutOfTime):
+        deadline.check()
+        formula = compact_formula(constraints, deadline)
+        with formula.solver(deadline) as solver:
+            known = None if solution is None else solution[formula.variables]
+            if (model := first_solution(formula, solver, deadline, known)) is None:
+                return SolutionList(rows[:0].copy(), True)
+            for cube in _cubes_on(formula, solver, model, rows.shape[1], projection):
+                wanted = 1 << min(62, len(cube) - int(np.count_nonzero(cube)))
+                taken = min(wanted, limit - size)
+                _expand(cube, rows[size : size + taken])
+                size += taken
+                if taken < wanted:
+                    break
+            else:
+                complete = True
+    if size == 0 and model is not None:  # time ran out on the way to the first leaf
+        first = np.zeros((1, constraints.n), bool)
+        first[0, formula.variables] = model
+        return SolutionList(first[:limit, shown], False)
     return SolutionList(rows if size == limit else rows[:size].copy(), complete)
 
 
 def _cubes_on(
-    formula: Formula, width: int, projection: Indices | None, deadline: Deadline
-) -> Iterator[NDArray[np.int8]]:
+    formula: Formula, solver: Solver, first: Bools, width: int, projection: Indices | None
+) -> Iterator[Values]:
     """Yield the formula's cubes with one value for each column of the list."""
     counted, columns = np.ones(formula.n, bool), formula.variables
     if projection is not None:
         counted = np.isin(formula.variables, projection)
         columns = np.searchsorted(projection, formula.variables[counted])
     cube = np.zeros(width, np.int8)
-    for values in _disjoint_cubes(formula, counted, deadline):
+    for values in _disjoint_cubes(Brancher(formula, counted, solver.deadline), solver, first):
         cube[columns] = values[counted]
         yield cube
 
 
-def _disjoint_cubes(
-    formula: Formula, counted: Bools, deadline: Deadline
-) -> Iterator[NDArray[np.int8]]:
-    """Yield the leaves of a search tree, as 1, -1, or 0 for either. No clause blocks a solution."""
-    with formula.solver(deadline) as solver:
-        if (first := solver.solve()) is None:
-            return
-        brancher = Brancher(formula, counted, deadline)
-        decisions: list[int] = []
-        stack: list[tuple[Component, int, int, Bools | None]] = [
-            (brancher.root, NO_LITERAL, 0, first)
-        ]
-        while stack:
-            component, literal, depth, model = stack.pop()
-            decisions[depth:] = [literal] if literal else []
-            if (split := brancher.assume(component, literal, apart=False)) is None:
+def _disjoint_cubes(brancher: Brancher, solver: Solver, first: Bools) -> Iterator[Values]:
+    """Yield the leaves of a search tree, with 0 for either value. No clause blocks a solution."""
+    decisions: list[int] = []
+    stack = [(brancher.root, NO_LITERAL, 0, first)]
+    while stack:
+        component, literal, depth, model = stack.pop()
+        decisions[depth:] = [literal] if literal else []
+        if (split := brancher.assume(component, literal, apart=False)) is None:
+            continue
+        if split.components and not brancher.still_solves(split.components[0], model):
+            if (other := solver.solve(decisions)) is None:
                 continue
-            if split.components and model is None and (model := solver.solve(decisions)) is None:
-                continue
-            if model is None or not split.components or not (rest := split.components[0]).branch:
-                yield brancher.values
-                continue
-            agreeing = rest.branch if model[rest.branch - 1] else -rest.branch
-            stack.append((rest, -agreeing, len(decisions), None))
-            stack.append((rest, agreeing, len(decisions), model))
+            model = other
+        if not split.components or not (rest := split.components[0]).branch:
+            yield brancher.values
+            continue
+        agreeing = rest.branch if model[rest.branch - 1] else -rest.branch
+        stack += [(rest, -agreeing, len(decisions), model), (rest, agreeing, len(decisions), model)]
 
 
-def _expand(cube: NDArray[np.int8], rows: Bools) -> None:
+def _expand(cube: Values, rows: Bools) -> None:
     """Fill `rows` with the first points of a cube."""
     rows[:] = cube > 0
     if len(rows) > 1:

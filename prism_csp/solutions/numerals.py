@@ -52,5 +52,14 @@ def describe_bracket(lower: int, upper: int | None, most_digits: int = 24) -> st
     if lower == upper:
         return abbreviate(lower, most_digits)
     if upper is None:
-        return f"at least {abbreviate(lower)}"
-    return f"{abbreviate(lower)} to {abbreviate(upper)}"
+        return f"at least {abbreviate(lower, most_digits)}"
+    return f"{abbreviate(lower, most_digits)} to {abbreviate(upper, most_digits)}"
+
+
+def exactly(number: float) -> str:
+    """Write a float briefly, but never as a different one.
+
+    >>> exactly(0.2), exactly(0.1999999), exactly(1.0)
+    ('0.2', '0.1999999', '1')
+    """
+    return repr(float(number)).removesuffix(".0")

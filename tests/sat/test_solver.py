@@ -8,7 +8,7 @@ from pysat.examples.genhard import PHP
 
 import prism_csp as pc
 from prism_csp.model.deadline import Deadline, OutOfTime
-from prism_csp.sat.solver import Solver, at_least_as_clauses, literals_of
+from prism_csp.sat.solver import Solver, at_least_as_clauses, counter_variables, literals_of
 
 
 def models(solver, assumptions=()):
@@ -30,6 +30,9 @@ def test_cardinality_counts_repeats_and_obeys_its_guard(literals, k):
         assert models(solver, [guard]) == {p for p in everything if n_true[p] >= k}
         assert models(solver) == everything
     with Solver(4) as solver:
+        solver.add_counter_for_at_least(literals, max(1, k), when=None)
+        assert models(solver) == {p for p in everything if n_true[p] >= max(1, k)}
+    with Solver(4) as solver:
         solver.add_at_most(literals, k)
         assert models(solver) == {p for p in everything if n_true[p] <= k}
 
@@ -49,7 +52,7 @@ def test_helper_variables_of_two_encodings_do_not_collide():
 
 
 def test_helper_variables_do_not_inflate_a_projected_count():
-    clauses, top = at_least_as_clauses([-1, -2, -3, -4], 2, top=4)
+    clauses, top = at_least_as_clauses([-1, -2, -3, -4], 2, top=4), 4 + counter_variables(4, 2)
     at_most_two = pc.Constraints.from_clauses(clauses, n=top)
     assert pc.count_solutions(at_most_two).lower > 11
     assert pc.count_solutions(at_most_two, projection=range(4)).upper == 11
@@ -101,3 +104,8 @@ def test_a_search_longer_than_the_inline_budget_is_finished():
 def test_loading_stops_at_the_deadline():
     with Solver(2, Deadline(0.05)) as solver, pytest.raises(OutOfTime):
         solver.add_clauses(itertools.repeat([1, -1]))
+
+
+def test_a_huge_counter_stops_at_the_deadline():
+    with Solver(200_000, Deadline(0.02)) as solver, pytest.raises(OutOfTime):
+        solver.add_counter_for_at_least(list(range(1, 200_001)), 5000, when=None)

@@ -85,15 +85,6 @@ class BruteForce:
                 assert self.distances(count.solutions[count.labels == label]).max() <= d
 
 
-@pytest.fixture(scope="session", autouse=True)
-def _compiled():
-    """Compile the kernels before any test gives them a short time limit."""
-    alternating = pc.generate("alternating", 10, 3, rng=0).constraints
-    pc.count_clusters(alternating, eps=0.2, time_limit=None)
-    pc.count_solutions(alternating, projection=[0], time_limit=None)
-    pc.count_solutions(pc.Constraints.from_clauses(alternating.clauses()), time_limit=None)
-
-
 @pytest.fixture(scope="session")
 def brute():
     return BruteForce()
@@ -135,7 +126,11 @@ def tight_groups():
 @pytest.fixture
 def polls_allowed(monkeypatch):
     """Make time run out at a chosen look at the clock, the same on every machine."""
+    from prism_csp.model import compiled
     from prism_csp.model.deadline import Deadline
+
+    # Waiting for a kernel to compile would use up looks, so it compiles in the call itself.
+    monkeypatch.setattr(compiled, "_compile", lambda *_: None)
 
     def allow(count):
         left = itertools.count(count, -1)

@@ -1,6 +1,7 @@
 import ast
 import gzip
 import shutil
+import signal
 import subprocess
 import warnings
 from pathlib import Path
@@ -138,8 +139,9 @@ def test_another_instance_is_rejected(rings):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("certificate 1", "certificate 2", "format '2'.*reads format 1"),
+        ("certificate 1", "certificate 3", "format '3'.*reads formats 1 and 2"),
         ("prism-csp-certificate 1", "p cnf 14 3", "not a cluster certificate"),
+        ("\nend", "\ncube 1 00000000000000\nend", "need certificate format 2"),
         ("\nend", "", "cut short"),
         ("\nend", "\nend\nend", "more follows"),
         ("\nd 2", "", "expected the `d` line"),
@@ -164,7 +166,7 @@ def test_files_saved_by_other_tools(rings, tmp_path, encoding):
 
 def test_running_out_of_time_is_not_a_verdict(rings, polls_allowed):
     verdicts = set()
-    for polls in range(0, 90, 2):
+    for polls in range(0, 400, 2):
         polls_allowed(polls)
         verdict = pc.verify_certificate(rings, VERSION_1)
         verdicts.add((verdict.valid, verdict.lower, verdict.upper))
@@ -200,3 +202,77 @@ def test_the_checker_imports_nothing_from_the_search():
         tree = ast.parse(Path(claims.__file__).with_name(f"{name}.py").read_text())
         modules = [node.module for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
         assert not [module for module in modules if "clusters" in module or "listing" in module]
+
+
+def test_a_cover_by_large_subcubes_has_a_short_witness(tmp_path):
+    loose = pc.Constraints.from_clauses([[1, v] for v in range(2, 30)], n=60)
+    count = pc.count_clusters(loose, eps=0.2, time_limit=1)
+    verdict = round_trip(loose, count, tmp_path / "a.cert")
+    assert 10**9 < verdict.upper < 2 ** (59 - 12)
+    text = (tmp_path / "a.cert").read_text()
+    assert text.startswith("prism-csp-certificate 2\n")
+    *head, last, end = text.splitlines()
+    _, size, bits = last.split()
+    for lines, removed, reason in [
+        ([f"cube {int(size) - 1} {bits}"], 1, "may need more clusters"),
+        ([], int(size), "leaves a solution out"),
+    ]:
+        forged = "\n".join([*head, *lines, end])
+        forged = forged.replace(f"upper {verdict.upper}", f"upper {verdict.upper - removed}")
+        assert reason in verdict_on(loose, forged, tmp_path).reason
+
+
+def test_version_2_stays_readable(rings):
+    verdict = pc.verify_certificate(rings, VERSION_1.with_name("rings-version-2.cert"))
+    assert (verdict.valid, verdict.lower, verdict.upper) == (True, 1, 1043)
+
+
+def test_a_certificate_without_cubes_is_version_1(rings, tmp_path):
+    pc.write_certificate(pc.count_clusters(rings, eps=0.15), tmp_path / "a.cert")
+    assert (tmp_path / "a.cert").read_text().startswith("prism-csp-certificate 1\n")
+
+
+@pytest.fixture
+def one_ball(tmp_path):
+    """All but 1,000 of 20,000 variables are false. A counter for that has 38 million clauses."""
+    constraints = pc.Constraints.from_clauses(-np.arange(1001, 20_001)[:, None], n=20_000)
+    instance = claims.fingerprint(constraints.clauses(), claims.Deadline())
+    header = f"instance {instance}\nn 20000\neps 0.1\nd 2000\nlower 0\nupper 1"
+    return constraints, f"prism-csp-certificate 1\n{header}\nregion 1000 {'0' * 20_000}\nend\n"
+
+
+def test_a_huge_region_needs_no_huge_counter(one_ball, tmp_path):
+    constraints, text = one_ball
+    assert verdict_on(constraints, text, tmp_path).valid
+    smaller = verdict_on(constraints, text.replace("region 1000", "region 999"), tmp_path)
+    assert "leaves a solution out" in smaller.reason
+
+
+def test_an_export_stops_at_the_limit_and_leaves_no_file(one_ball, tmp_path, polls_allowed):
+    polls_allowed(200)
+    verdict = verdict_on(*one_ball, tmp_path, export_cnf=tmp_path / "rest.cnf")
+    assert "time ran out while exporting" in verdict.reason
+    assert [path.name for path in tmp_path.iterdir()] == ["a.cert"]
+
+
+@pytest.mark.parametrize(("radius", "n_left_out"), [(1, 0), (0, 1)])
+def test_the_exported_formula_has_the_solutions_left_out(rings, tmp_path, radius, n_left_out):
+    text = VERSION_1.read_text().replace("region 1", f"region {radius}")
+    verdict_on(rings, text, tmp_path, export_cnf=tmp_path / "rest.cnf")
+    rest = pc.read_dimacs(tmp_path / "rest.cnf")
+    assert min(1, pc.count_solutions(rest, projection=range(14)).upper) == n_left_out
+
+
+def test_an_interrupt_is_not_called_a_time_limit(rings, monkeypatch):
+    whole = claims.check_cover_is_whole
+
+    def pressed(*arguments):
+        signal.raise_signal(signal.SIGINT)
+        whole(*arguments)
+
+    monkeypatch.setattr(claims, "check_cover_is_whole", pressed)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(pc.Interrupted) as stop:
+        pc.verify_certificate(rings, VERSION_1)
+    signal.signal(signal.SIGINT, before)
+    assert stop.value.result.reason.startswith("interrupted while checking that the cover")

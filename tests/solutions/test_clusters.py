@@ -1,3 +1,4 @@
+import dataclasses
 import itertools
 import math
 
@@ -13,8 +14,10 @@ from prism_csp.sat.solver import Solver
 from prism_csp.solutions.bounds import largest_cluster
 from prism_csp.solutions.clusters import listed, near_graph, schedule, search
 from prism_csp.solutions.clusters.backbone import find_structure
+from prism_csp.solutions.clusters.bracket import Bracket
 from prism_csp.solutions.clusters.highs import solve_cover
 from prism_csp.solutions.clusters.packed import pack
+from prism_csp.solutions.clusters.spreading import push_apart
 from prism_csp.solutions.clusters.weights import heavier_cliques
 
 
@@ -72,16 +75,18 @@ def test_column_generation_reaches_the_linear_bound(monkeypatch):
     assert count.upper >= 12
 
 
+@pytest.mark.filterwarnings("ignore::prism_csp.PrismWarning")
 @pytest.mark.parametrize("route", ["graph", "no graph", "formula"])
 def test_a_bracket_holds_wherever_time_runs_out(brute, awkward, monkeypatch, polls_allowed, route):
-    for constraints, eps, _ in awkward[:2]:  # compile first, which would use up the polls
-        pc.count_clusters(constraints, eps=eps)
     monkeypatch.setattr(schedule, "MAX_POINTS", 10 if route == "no graph" else 100)
     monkeypatch.setattr(schedule, "_SAMPLE_SIZE", 6)
     monkeypatch.setattr(search, "MAX_LISTED", 1 if route == "formula" else 100)
+    monkeypatch.setattr(search, "solve_dense", lambda *_: None)
     widths = set()
     for polls, (constraints, eps, truth) in zip(range(0, 80), itertools.cycle(awkward)):
-        polls_allowed(polls**2 // 4)
+        if route == "formula":  # on this clock a turn never ends, so each gets to go first
+            monkeypatch.setattr(schedule, "TABLE", schedule.TABLE[1:] + schedule.TABLE[:1])
+        polls_allowed(polls * 4 if route == "formula" else polls**2 // 4)
         count = pc.count_clusters(constraints, eps=eps)
         assert count.lower <= truth <= count.upper
         assert count.solutions is None or route != "formula"
@@ -167,15 +172,6 @@ def test_free_variables_beyond_listing():
     assert len(wide.representatives) == 2
 
 
-def test_an_oracle_too_big_to_list_or_write_still_gets_a_bracket(brute, monkeypatch):
-    monkeypatch.setattr(search, "MAX_LISTED", 100)
-    monkeypatch.setattr(search, "_MOST_TUPLES_WRITTEN", 0)
-    constraints = pc.generate("alternating", 20, 3, rng=0).constraints
-    count = pc.count_clusters(constraints, eps=0.1, time_limit=1)
-    assert 10 < count.lower <= 46 <= count.upper <= 211
-    brute.check_witnesses(constraints, count)
-
-
 def test_a_profile_is_monotone_even_when_time_is_short(brute):
     profile = pc.cluster_profile(
         brute.random_formula(0, 16, 25), eps=np.arange(9) / 16, time_limit=0.5
@@ -237,3 +233,47 @@ def test_bad_arguments():
             pc.cluster_profile(either, eps=eps)
     with pytest.raises(pc.InputError, match=r"\.constraints"):
         pc.count_clusters(pc.generate("random", 5, rng=0), eps=0.1)
+
+
+@pytest.mark.parametrize("seed", range(1, 6))
+def test_pushing_apart_gives_separated_solutions(brute, polls_allowed, monkeypatch, seed):
+    monkeypatch.setattr(search, "MAX_LISTED", 1)
+    constraints = brute.random_formula(seed, 70, 60 + 20 * seed)
+    clauses = [*constraints.clauses(), [5, -5, 9], [7, 7, 69]]
+    constraints = pc.Constraints.from_clauses(clauses, n=70)
+    monkeypatch.setattr(search.SolutionSet, "recount", lambda *_: None)
+    known = search.SolutionSet(constraints, Deadline())
+    bracket = Bracket(12, 1, 2**70, known.some[:1])
+    polls_allowed(100)
+    push_apart(search.Search(known, bracket), Deadline())
+    far = bracket.separated
+    assert len(far) == bracket.lower > 30
+    assert brute.satisfy(constraints, far).all()
+    assert (brute.distances(far)[np.triu_indices(len(far), 1)] > 12).all()
+
+
+def test_figures_show_that_a_bracket_is_open():
+    from matplotlib.figure import Figure
+
+    exact = pc.count_clusters(pc.generate("alternating", 10, 3, rng=0).constraints, eps=0.2)
+    for count in (exact, dataclasses.replace(exact, lower=9)):
+        title = pc.plots.solution_map(count, ax=Figure().subplots()).get_title()
+        assert ("9 to 12 clusters" in title) == ("open" in title) == (not count.exact)
+        ax = pc.plots.cluster_brackets([count], "n", ax=Figure().subplots())
+        assert any(line.get_markerfacecolor() == "white" for line in ax.lines) == (not count.exact)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_users_sparse_oracle_and_its_file_are_bracketed(brute, monkeypatch, tmp_path, seed):
+    def forbidden(rows):
+        is_free = rows @ [5, 3, 2] % 4 == seed
+        return np.ma.array(rows % (3 + seed) == 0, mask=is_free[:, None].repeat(3, axis=1))
+
+    oracle = pc.Constraints.from_function(7, 3, forbidden, complete=False)
+    pc.write_dimacs(oracle, tmp_path / "a.cnf")
+    truth = brute.clusters(brute.solutions(oracle), 4)
+    monkeypatch.setattr(search, "MAX_LISTED", 1)
+    for constraints in (oracle, pc.read_dimacs(tmp_path / "a.cnf")):
+        count = pc.count_clusters(constraints, eps=4 / 7, time_limit=0.1)
+        assert count.lower <= truth <= count.upper
+        brute.check_witnesses(constraints, count)

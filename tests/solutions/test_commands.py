@@ -103,3 +103,22 @@ def test_bad_input(cli, files, arguments, message):
     assert (done.status, done.out) == (2, "")
     assert message in done.err
     assert Path("rings.cnf").read_text() == (FIXTURES / "rings.cnf").read_text()
+
+
+def test_cited_numbers_are_printed_exactly(cli):
+    pc.write_dimacs(pc.generate("alternating", 10, 3, rng=0).constraints, "a.cnf")
+    counted = cli("clusters", "a.cnf", "--eps", 0.1999999, "--certificate", "a.cert").out
+    for text in (counted, cli("verify", "a.cnf", "a.cert").out):
+        assert "d = 1 (eps 0.1999999)" in text
+        assert " 30\n" in text
+    verdict = pc.verify_certificate(pc.read_dimacs("a.cnf"), "a.cert")
+    assert repr(verdict) == "<Verification: valid, 30 clusters at eps=0.1999999 (d=1)>"
+
+
+def test_clusters_say_that_they_ignore_a_projection(cli, files):
+    assert "never projected" in cli("clusters", "shown.cnf", "--eps", 0.25).err
+
+
+def test_an_open_count_points_to_a_dedicated_counter(cli, files):
+    assert "Ganak" in cli("count", "rings.cnf", "--time-limit", 0).out
+    assert "Ganak" not in cli("count", "rings.cnf").out

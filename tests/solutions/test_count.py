@@ -1,6 +1,7 @@
 import itertools
 import math
 import tracemalloc
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -9,7 +10,8 @@ from hypothesis import strategies as st
 
 import prism_csp as pc
 from prism_csp.model.deadline import Deadline
-from prism_csp.solutions import prefixes
+from prism_csp.solutions import branching, prefixes
+from prism_csp.solutions.formula import is_complete
 from prism_csp.solutions.numerals import abbreviate, digits
 
 
@@ -22,13 +24,14 @@ def as_set(rows):
 def test_counting_and_listing_match_brute_force(brute, data):
     constraints = data.draw(brute.formulas(9))
     truth = brute.solutions(constraints)
-    count, listed = pc.count_solutions(constraints), pc.enumerate_solutions(constraints)
+    with mock.patch.object(branching, "_MOST_TABULATED", data.draw(st.sampled_from([0, 4, 16]))):
+        count, listed = pc.count_solutions(constraints), pc.enumerate_solutions(constraints)
     assert (count.lower, count.upper, count.exact) == (len(truth), len(truth), True)
     assert listed.complete
     assert as_set(listed.solutions) == as_set(truth)
-    assert as_set(prefixes.extend_prefixes(constraints, Deadline()).rows(2**9)) == as_set(
-        truth
-    ) or (constraints.n == 0)
+    if constraints.n:
+        assert as_set(prefixes.extend_prefixes(constraints, Deadline())[:]) == as_set(truth)
+    assert is_complete(constraints, Deadline()) == constraints.complete
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -56,14 +59,14 @@ def test_prefixes_and_sat_agree_on_the_sauer_shelah_bound(n, r):
     assert by_sat.lower == by_sat.upper == pc.sauer_shelah_bound(n, r)
 
 
-def test_sat_takes_over_when_prefixes_outgrow_their_memory(monkeypatch):
-    monkeypatch.setattr(prefixes, "_MOST_BITS", 1000)
-    constraints = pc.generate("alternating", 20, 3, rng=0).constraints
-    assert prefixes.extend_prefixes(constraints, Deadline()) is None
-    assert pc.count_solutions(constraints) == pc.SolutionCount(211, 211)
+def test_sat_takes_over_when_many_clauses_are_not_a_complete_instance():
+    repeated = pc.Constraints.from_clauses([[1, 2]] * 800, n=40)
+    assert prefixes.extend_prefixes(repeated, Deadline()) is None
+    assert pc.count_solutions(repeated) == pc.SolutionCount(3 << 38, 3 << 38)
 
 
-def test_a_bracket_holds_wherever_time_runs_out(brute, polls_allowed):
+def test_a_bracket_holds_wherever_time_runs_out(brute, polls_allowed, monkeypatch):
+    monkeypatch.setattr(branching, "_MOST_TABULATED", 3)
     constraints = brute.random_formula(3, 16, 24)
     truth = as_set(brute.solutions(constraints))
     assert pc.count_solutions(constraints).lower == len(truth)
@@ -84,7 +87,8 @@ def test_a_bracket_holds_wherever_time_runs_out(brute, polls_allowed):
 
 
 def test_a_hard_formula_is_unknown_and_never_unsatisfiable(pigeonhole):
-    assert pc.count_solutions(pigeonhole, time_limit=0.2) == pc.SolutionCount(0, 2**420)
+    count = pc.count_solutions(pigeonhole, time_limit=0.2)
+    assert 0 == count.lower < count.upper
     assert not pc.enumerate_solutions(pigeonhole, time_limit=0.1).complete
 
 

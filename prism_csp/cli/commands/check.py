@@ -31,7 +31,11 @@ def command(
     ] = False,
     verified: Annotated[
         str | None,
-        typer.Option(metavar="FILE", help="Also count the clusters that fit these true values."),
+        typer.Option(
+            metavar="FILE",
+            help="Also count the clusters that fit these true values: `v` lines, or a table "
+            "with the columns variable and value.",
+        ),
     ] = None,
     time_limit: TimeLimit = 60,
     lenient: Lenient = False,
@@ -43,7 +47,7 @@ def command(
     means that it is within eps; 1 that it is not, or that time ran out before that was known.
     """
     import prism_csp as pc
-    from prism_csp.cli.brackets import print_result
+    from prism_csp.cli.brackets import print_result, warn_of_projection
     from prism_csp.cli.outputs import require_output
     from prism_csp.model.checks import max_distance
     from prism_csp.model.deadline import Deadline
@@ -54,11 +58,13 @@ def command(
     whole = Deadline(time_limit)
     require_output(nearest, inputs=[instance, assignment, verified])
     constraints = pc.read_dimacs(instance, lenient=lenient)
-    target = pc.read_assignment(assignment, constraints.n)
+    target = pc.read_assignment(assignment, constraints=constraints)
     samples = None if verified is None else pc.read_samples(verified, constraints.n)
     radius = max_distance(eps, constraints.n)
     if clusters := clusters or samples is not None:
-        require_clusterable(constraints)
+        require_clusterable(constraints, eps)
+        if constraints.projection is not None:
+            warn_of_projection(instance, "clusters are never projected")
 
     def search(deadline: Deadline) -> tuple[Check, ClusterCount | None]:
         result = measure(constraints, target, radius, deadline.share(0.5 if clusters else 1))
@@ -88,7 +94,9 @@ def _describe(result: Check, count: ClusterCount | None) -> str:
     from prism_csp.cli.brackets import bracket_in_words
 
     distance = bracket_in_words(result.distance_lower, result.distance_upper)
-    verdict = {True: "yes", False: "no", None: "not known in the time allowed"}[result.within_eps]
+    verdict = {True: "yes", False: "no", None: "not known when the search stopped"}[
+        result.within_eps
+    ]
     rows = {
         "violated clauses": result.n_violated,
         "distance to a solution": "there is none" if result.satisfiable is False else distance,

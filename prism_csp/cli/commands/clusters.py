@@ -36,18 +36,21 @@ def command(
     Ctrl-C comes first.
     """
     import prism_csp as pc
-    from prism_csp.cli.brackets import print_result
+    from prism_csp.cli.brackets import print_result, warn_of_projection
     from prism_csp.cli.outputs import require_output
     from prism_csp.model.deadline import Deadline
     from prism_csp.model.interrupts import result_so_far
+    from prism_csp.solutions.clusters.result import is_of_complete_instance
 
     deadline = Deadline(time_limit)
     require_output(certificate, inputs=[instance])
     constraints = pc.read_dimacs(instance, lenient=lenient)
-    bounds = _paper_bounds(constraints, eps)
+    if constraints.projection is not None:
+        warn_of_projection(instance, "clusters are never projected")
     count, interrupted = result_so_far(
         lambda: pc.count_clusters(constraints, eps=eps, time_limit=deadline.remaining)
     )
+    bounds = _paper_bounds(constraints, eps) if is_of_complete_instance(count) else {}
     if certificate is not None:
         pc.write_certificate(count, certificate)
     fields = (_fields(count) | bounds) if as_json else {}
@@ -58,7 +61,7 @@ def _paper_bounds(constraints: Constraints, eps: float) -> dict[str, int]:
     """They hold only where every r-tuple forbids something."""
     import prism_csp as pc
 
-    if not (0 < eps < 1 and constraints.complete):
+    if not (0 < eps < 1):
         return {}
     return {
         "sauer_shelah_bound": pc.sauer_shelah_bound(constraints.n, constraints.r),
@@ -85,13 +88,14 @@ def _fields(count: ClusterCount) -> dict[str, object]:
 
 def _describe(count: ClusterCount, bounds: dict[str, int]) -> str:
     from prism_csp.cli.brackets import bracket_in_words
+    from prism_csp.solutions.numerals import exactly
 
     sizes = [] if count.sizes is None else [f"{size:,}" for size in count.sizes.tolist()]
     if len(sizes) > _MOST_SIZES_IN_TEXT:
         sizes[_MOST_SIZES_IN_TEXT - 1 : -1] = ["..."]
     rows = {
         "clusters": bracket_in_words(count.lower, count.upper),
-        "diameter": f"at most {count.max_distance:,}",
+        "diameter": f"at most d = {count.max_distance:,} (eps {exactly(count.eps)})",
         "largest separated set found": len(count.representatives),
         "solutions": bracket_in_words(count.n_solutions.lower, count.n_solutions.upper),
         "cluster sizes": " ".join(sizes) or None,

@@ -1,13 +1,14 @@
 """`prism-csp count`."""
 
-import warnings
 from typing import Annotated
 
 import typer
 
 from prism_csp.cli.options import InstanceFile, Json, Lenient, TimeLimit
 from prism_csp.cli.report import table
-from prism_csp.model.errors import InputError, PrismWarning
+from prism_csp.model.errors import InputError
+
+_ADVICE = "raise --time-limit, or try a dedicated model counter such as Ganak"
 
 
 def command(
@@ -15,7 +16,7 @@ def command(
     project: Annotated[
         bool,
         typer.Option(
-            "--project", help="Count over the variables of the `c ind` or `c p show` lines only."
+            "--project", help="Count only over the variables of `c ind`, `c p show` or `vp` lines."
         ),
     ] = False,
     time_limit: TimeLimit = 60,
@@ -24,7 +25,8 @@ def command(
 ) -> None:
     """Count the solutions of a CNF file, over all declared variables.
 
-    The count is exact, or a proven bracket if the time limit or Ctrl-C comes first.
+    The count is exact, or a proven bracket if the time limit or Ctrl-C comes first. For a hard
+    formula that stays open, try a dedicated model counter such as Ganak on the same file.
     """
     from prism_csp import count_solutions, read_dimacs
     from prism_csp.cli.brackets import bracket_in_words, print_result
@@ -49,6 +51,7 @@ def command(
     rows = {
         "solutions": bracket_in_words(count.lower, count.upper),
         "variables": f"{n_counted:,} of {constraints.n:,}" if project else f"all {n_counted:,}",
+        "to close the gap": None if count.exact or interrupted else _ADVICE,
     }
     print_result(fields, table(rows), as_json=as_json, interrupted=interrupted)
 
@@ -56,13 +59,10 @@ def command(
 def _chosen_projection(
     instance: str, offered: tuple[int, ...] | None, project: bool
 ) -> tuple[int, ...] | None:
+    from prism_csp.cli.brackets import PROJECTION_LINES, warn_of_projection
+
     if project and offered is None:
-        raise InputError(f"--project needs a `c ind` or `c p show` line, and {instance} has none")
+        raise InputError(f"--project needs a {PROJECTION_LINES} line, and {instance} has none")
     if offered is not None and not project:
-        warnings.warn(
-            f"{instance} has a projection line (`c ind` or `c p show`), but this count is over all "
-            "variables; pass --project to apply it",
-            PrismWarning,
-            stacklevel=1,
-        )
+        warn_of_projection(instance, "pass --project to apply it")
     return offered if project else None

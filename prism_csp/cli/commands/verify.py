@@ -23,15 +23,21 @@ def command(
     lenient: Lenient = False,
     as_json: Json = False,
 ) -> None:
-    """Verify a certificate of a cluster count, with code that shares nothing with the search.
+    """Verify a certificate of a cluster count, without trusting the search that found it.
 
-    Exit status 0 means that every claim holds; 1 that one is false, or that time ran out first.
+    The checker runs none of the search. The two share the file reader, the SAT solver with its
+    encoding of counters, and one formula for covering a cube. --export-cnf lets another solver
+    confirm that the cover misses no solution.
+
+    Exit status 0 means that every claim holds; 1 that one is false, or that time ran out first;
+    130 that Ctrl-C came first.
     """
     import prism_csp as pc
     from prism_csp.cli.brackets import bracket_in_words, print_result
     from prism_csp.cli.outputs import require_output
     from prism_csp.model.deadline import Deadline
     from prism_csp.model.interrupts import result_so_far
+    from prism_csp.solutions.numerals import exactly
 
     deadline = Deadline(time_limit)
     require_output(export_cnf, inputs=[instance, certificate])
@@ -46,8 +52,8 @@ def command(
         "reason": verdict.reason,
     }
     if verdict.valid is not False:
-        rows["clusters"] = bracket_in_words(verdict.lower, verdict.upper)
-        rows["diameter"] = f"at most {verdict.max_distance:,} (eps {verdict.eps:g})"
+        rows["clusters"] = bracket_in_words(verdict.lower, verdict.upper, in_full=True)
+        rows["diameter"] = f"at most d = {verdict.max_distance:,} (eps {exactly(verdict.eps)})"
     fields = vars(verdict) | {"exact": verdict.exact}
     print_result(fields, table(rows), as_json=as_json, interrupted=interrupted)
     if not verdict.valid:

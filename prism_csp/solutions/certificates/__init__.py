@@ -1,1 +1,1 @@
-"""Witnesses of a cluster count in a file, and a checker that shares no code with the search."""
+"""Witnesses of a cluster count in a file, and a checker that uses none of the search."""

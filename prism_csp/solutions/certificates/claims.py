@@ -1,9 +1,11 @@
 """Checking each claim of a certificate. To trust a verdict, read this file.
 
-It uses plain Python and NumPy, and none of the code that found the witnesses.
+It uses plain Python and NumPy, and none of the code that found the witnesses. With the search it
+shares the SAT solver and its counter, and the formula `cube_cover`.
 """
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -11,12 +13,19 @@ from prism_csp.model.arrays import Bools
 from prism_csp.model.checks import max_distance
 from prism_csp.model.clauses import Clauses
 from prism_csp.model.deadline import Deadline
-from prism_csp.model.oracle import require_room
-from prism_csp.sat.solver import Solver, at_least_as_clauses
+from prism_csp.model.limits import require_at_most
+from prism_csp.sat.solver import Solver, counter_variables
+from prism_csp.solutions.bounds import cube_cover
 from prism_csp.solutions.certificates.format import Certificate, as_rows, fingerprint
 from prism_csp.solutions.formula import locality_ranks
+from prism_csp.solutions.numerals import abbreviate
 
 _VALUES_AT_ONCE = 1 << 22
+# These bound the checker's memory, whatever a certificate asks for.
+_MOST_COUNTER_VARIABLES = 2_000_000
+_MOST_SOLVER_VARIABLES = 2_000_000
+_MOST_CORE_CLAUSES = 25_000_000
+_MOST_WEIGHED = 60_000
 
 
 class FalseClaim(Exception):
@@ -28,8 +37,9 @@ def require(holds: object, reason: str) -> None:
         raise FalseClaim(reason)
 
 
-def check_subject(certificate: Certificate, n: int, clauses: Clauses) -> None:
-    is_same = certificate.n == n and certificate.instance == fingerprint(clauses)
+def check_subject(certificate: Certificate, n: int, clauses: Clauses, deadline: Deadline) -> None:
+    require_at_most(n, _MOST_SOLVER_VARIABLES, "variables to verify a certificate on")
+    is_same = certificate.n == n and certificate.instance == fingerprint(clauses, deadline)
     require(is_same, "it is for another instance")
     is_floor = certificate.eps <= 1 and certificate.d == max_distance(certificate.eps, n)
     require(is_floor, "d is not floor(eps * n)")
@@ -55,7 +65,8 @@ def check_lower(certificate: Certificate, clauses: Clauses, deadline: Deadline) 
 def check_cover_is_narrow(certificate: Certificate, deadline: Deadline) -> None:
     n, d = certificate.n, certificate.d
     size = len(certificate.clusters) + len(certificate.regions)
-    require(size == (certificate.upper or 0), f"the cover has {size:,} clusters")
+    size += sum(count for count, _ in certificate.cubes)
+    require(size == (certificate.upper or 0), f"the cover has {abbreviate(size)} clusters")
     for label, members in certificate.clusters.items():
         deadline.check()
         rows = as_rows(members, n)
@@ -66,27 +77,43 @@ def check_cover_is_narrow(certificate: Certificate, deadline: Deadline) -> None:
         require(is_narrow, f"cluster {label} has a diameter above {d}")
     for radius, bits in certificate.regions:
         require(2 * radius + bits.count("*") <= d, f"a region has a diameter above {d}")
+    for count, bits in certificate.cubes:
+        deadline.check()
+        require(
+            count >= cube_cover(bits.count("*"), d), "a cube may need more clusters than it has"
+        )
 
 
 def check_cover_is_whole(certificate: Certificate, clauses: Clauses, deadline: Deadline) -> None:
+    """Counters give short proofs. Where they are too large, the solver counts natively."""
+    room = _MOST_COUNTER_VARIABLES
     with Solver(certificate.n, deadline) as solver:
-        solver.add_clauses(uncovered_solutions(certificate, clauses))
+        solver.add_clauses(clauses)
+        for literals, k in outside_the_cover(certificate, clauses, deadline):
+            if 0 < (size := counter_variables(len(literals), k)) <= room:
+                solver.add_counter_for_at_least(literals, k, when=None)
+                room -= size
+            else:
+                solver.add_at_least(literals, k)
         require(solver.solve() is None, "the cover leaves a solution out")
 
 
-def uncovered_solutions(certificate: Certificate, clauses: Clauses) -> Iterator[list[int]]:
-    """Yield a CNF whose models, on the first n variables, are the solutions outside the cover."""
-    yield from clauses
-    for members in certificate.clusters.values():
-        yield from map(_disagreements, members)
-    top = certificate.n
-    has_counters = top and any(radius for radius, _ in certificate.regions)
-    ranks = locality_ranks(clauses, top).tolist() if has_counters else range(top)
+def outside_the_cover(
+    certificate: Certificate, clauses: Clauses, deadline: Deadline
+) -> Iterator[tuple[list[int], int]]:
+    """Yield literals and a k: outside the cover, at least k of each list are true."""
+    points = (bits for members in certificate.clusters.values() for bits in members)
+    for bits in chain(points, (bits for _, bits in certificate.cubes)):
+        deadline.check()
+        yield _disagreements(bits), 1
+    has_counters = certificate.n and any(radius for radius, _ in certificate.regions)
+    ranks = (
+        locality_ranks(clauses, certificate.n).tolist() if has_counters else range(certificate.n)
+    )
     for radius, bits in certificate.regions:
+        deadline.check()
         # Any order gives the same claim; a good one gives it a shorter proof.
-        literals = sorted(_disagreements(bits), key=lambda literal: ranks[abs(literal) - 1])
-        outside, top = at_least_as_clauses(literals, radius + 1, top)
-        yield from outside
+        yield sorted(_disagreements(bits), key=lambda literal: ranks[abs(literal) - 1]), radius + 1
 
 
 def _disagreements(bits: str) -> list[int]:
@@ -98,9 +125,11 @@ def _all_satisfy(rows: Bools, clauses: Clauses, deadline: Deadline) -> bool:
     if not len(rows):
         return True
     everyone = (1 << len(rows)) - 1
-    true_in = {}
-    for variable, column in enumerate(rows.T, 1):
-        true_in[variable] = _as_integer(column)
+    true_in, is_used = {}, np.zeros(rows.shape[1] + 1, bool)
+    is_used[np.abs(clauses.literals)] = True
+    for variable in np.flatnonzero(is_used).tolist():
+        deadline.check()
+        true_in[variable] = _as_integer(rows[:, variable - 1])
         true_in[-variable] = everyone ^ true_in[variable]
     for index, clause in enumerate(clauses):
         if index % 1000 == 0:
@@ -125,7 +154,7 @@ def _require_apart(rows: Bools, group_sizes: list[int], d: int, deadline: Deadli
 def _fits_in(k: int, rows: Bools, d: int, deadline: Deadline) -> bool:
     """Ask SAT for a cluster for each row, numbered in the order of their first use."""
     k = max(0, k)
-    require_room(len(rows) ** 2 * k // 2, 2)
+    require_at_most(len(rows) ** 2 * k // 2, _MOST_CORE_CLAUSES, "clauses to check a core with")
     takes = np.arange(1, len(rows) * k + 1).reshape(len(rows), k).tolist()
     with Solver(len(rows) * k, deadline) as solver:
         for row, own in enumerate(takes):
@@ -150,6 +179,7 @@ def _near_blocks(rows: Bools, d: int, deadline: Deadline) -> Iterator[tuple[int,
 
 def _needed_by(group: list[tuple[int, str]], n: int, d: int, deadline: Deadline) -> int:
     """Covering the group takes its whole weight, and no cluster takes more than the heaviest."""
+    require_at_most(len(group), _MOST_WEIGHED, "witnesses in a weighed group")
     weights = [weight for weight, _ in group]
     neighbours = [
         _as_integer(row)
@@ -165,6 +195,7 @@ def _needed_by(group: list[tuple[int, str]], n: int, d: int, deadline: Deadline)
         if at_most > heaviest:
             earlier = 0
             for member, bound in _peel(candidates, weights, neighbours):
+                deadline.check()
                 stack.append(
                     (carried + bound, carried + weights[member], earlier & neighbours[member])
                 )

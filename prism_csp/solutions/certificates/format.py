@@ -13,13 +13,17 @@ from prism_csp.formats.files import FilePath, atomic_write, read_blocks
 from prism_csp.formats.input_stream import input_name
 from prism_csp.model.arrays import Bools
 from prism_csp.model.clauses import Clauses
+from prism_csp.model.deadline import Deadline
 from prism_csp.model.errors import FormatError
 from prism_csp.model.limits import require_at_most
 
-VERSION = 1
+VERSIONS = ("1", "2")
+"""Version 2 adds `cube` lines. A certificate that has none is written as version 1."""
 _MAGIC = "prism-csp-certificate"
-_MAX_BYTES = 1 << 29
-_NUMBER = r"(\d{1,15})"
+MAX_BYTES = 1 << 29
+MAX_DIGITS = 4000
+_NUMBER, _LONG_NUMBER = r"(\d{1,15})", rf"(\d{{1,{MAX_DIGITS}}})"
+_CLAUSES_AT_ONCE = 1 << 18
 _SYNTAX = {
     _MAGIC: (_NUMBER, "VERSION"),
     "instance": (r"([0-9a-f]{64})", "SHA-256"),
@@ -27,12 +31,13 @@ _SYNTAX = {
     "eps": (r"(\d*\.?\d+(?:e[-+]?\d+)?)", "NUMBER"),
     "d": (_NUMBER, "DISTANCE"),
     "lower": (_NUMBER, "COUNT"),
-    "upper": (_NUMBER, "COUNT"),
+    "upper": (_LONG_NUMBER, "COUNT"),
     "far": (r"([01]*)", "BITS"),
     "weight": (rf"{_NUMBER} {_NUMBER} ?([01]*)", "GROUP WEIGHT BITS"),
     "core": (rf"{_NUMBER} {_NUMBER} ?([01]*)", "GROUP NEEDS BITS"),
     "member": (rf"{_NUMBER} ?([01]*)", "CLUSTER BITS"),
     "region": (rf"{_NUMBER} ?([01*]*)", "RADIUS BITS-OR-STARS"),
+    "cube": (rf"{_LONG_NUMBER} ?([01*]*)", "COUNT BITS-OR-STARS"),
     "end": ("", ""),
 }
 _PATTERNS = {keyword: re.compile(pattern, re.ASCII) for keyword, (pattern, _) in _SYNTAX.items()}
@@ -56,12 +61,18 @@ class Certificate:
     """The bits of each core, by its label and the number of clusters that it needs."""
     clusters: dict[int, list[str]] = field(default_factory=dict)
     regions: list[tuple[int, str]] = field(default_factory=list)
+    cubes: list[tuple[int, str]] = field(default_factory=list)
 
 
-def fingerprint(clauses: Clauses) -> str:
+def fingerprint(clauses: Clauses, deadline: Deadline) -> str:
     """Hash the literals in order, each clause closed by 0, as little-endian 32-bit integers."""
-    body = np.insert(clauses.literals, clauses.offsets[1:], 0)
-    return hashlib.sha256(body.astype("<i4").data).hexdigest()
+    digest = hashlib.sha256()
+    for first in range(0, len(clauses), _CLAUSES_AT_ONCE):
+        deadline.check()
+        offsets = clauses.offsets[first : first + _CLAUSES_AT_ONCE + 1]
+        body = np.insert(clauses.literals[offsets[0] : offsets[-1]], offsets[1:] - offsets[0], 0)
+        digest.update(body.astype("<i4").data)
+    return digest.hexdigest()
 
 
 def as_text(values: Bools) -> str:
@@ -79,23 +90,27 @@ def write(certificate: Certificate, path: FilePath) -> None:
             file.write(f"{line}\n".encode())
 
 
-def read(path: FilePath) -> Certificate:
-    """Parse a file, or raise `FormatError` naming the line."""
+def read(path: FilePath, deadline: Deadline) -> tuple[Certificate, bool]:
+    """Parse a file, or raise `FormatError` naming the line. Also say if time allowed all of it."""
     records = _records(path)
     values = [_expect(keyword, records, path) for keyword in (_MAGIC, *_HEADER)]
-    _, instance, n, eps, d, lower = values
+    version, instance, n, eps, d, lower = values
     certificate = Certificate(instance, int(n), float(eps), int(d), int(lower))
     for place, keyword, fields in records:
         if keyword == "end":
             for place, _, _ in records:
                 raise FormatError(f"{place}: more follows `end`")
-            return certificate
+            return certificate, True
+        if deadline.expired:
+            return certificate, False
+        if keyword == "cube" and version == "1":
+            raise FormatError(f"{place}: `cube` lines need certificate format 2")
         _add(certificate, place, keyword, fields)
     raise FormatError(f"{input_name(path)} has no `end` line; it may be cut short")
 
 
 def _lines(certificate: Certificate) -> Iterator[str]:
-    yield f"{_MAGIC} {VERSION}"
+    yield f"{_MAGIC} {VERSIONS[bool(certificate.cubes)]}"
     for keyword in _HEADER:
         yield f"{keyword} {getattr(certificate, keyword)}"
     if certificate.upper is not None:
@@ -108,6 +123,7 @@ def _lines(certificate: Certificate) -> Iterator[str]:
     for label, members in certificate.clusters.items():
         yield from (f"member {label} {bits}" for bits in members)
     yield from (f"region {radius} {bits}" for radius, bits in certificate.regions)
+    yield from (f"cube {count} {bits}" for count, bits in certificate.cubes)
     yield "end"
 
 
@@ -116,7 +132,7 @@ def _records(path: FilePath) -> Iterator[tuple[str, str, tuple[str, ...]]]:
     n_bytes, is_first = 0, True
     for block in read_blocks(path):
         n_bytes += len(block.text)
-        require_at_most(n_bytes, _MAX_BYTES, "bytes of certificate")
+        require_at_most(n_bytes, MAX_BYTES, "bytes of certificate")
         lines = block.text.decode(errors="replace").lower().split("\n")
         for number, line in enumerate(lines, block.first_line):
             keyword, *rest = line.split() or ["c"]
@@ -130,11 +146,11 @@ def _records(path: FilePath) -> Iterator[tuple[str, str, tuple[str, ...]]]:
 
 def _require_known_version(place: str, keyword: str, rest: list[str]) -> None:
     if keyword != _MAGIC:
-        raise FormatError(f"{place}: not a cluster certificate, which starts `{_MAGIC} {VERSION}`")
-    if rest != [str(VERSION)]:
+        raise FormatError(f"{place}: not a cluster certificate, which starts `{_MAGIC}`")
+    if " ".join(rest) not in VERSIONS:
         raise FormatError(
             f"{place}: this is certificate format {' '.join(rest)[:20]!r}, and this prism-csp "
-            f"reads format {VERSION}; try a newer release"
+            f"reads formats {' and '.join(VERSIONS)}; try a newer release"
         )
 
 
@@ -161,7 +177,7 @@ def _add(certificate: Certificate, place: str, keyword: str, fields: tuple[str, 
     if keyword == "upper" and certificate.upper is None:
         certificate.upper = int(fields[0])
         return
-    if keyword not in ("far", "weight", "core", "member", "region"):
+    if keyword not in ("far", "weight", "core", "member", "region", "cube"):
         raise FormatError(f"{place}: a second `{keyword}` line")
     *numbers, bits = fields
     if len(bits) != certificate.n:
@@ -174,5 +190,7 @@ def _add(certificate: Certificate, place: str, keyword: str, fields: tuple[str, 
         certificate.cores.setdefault((int(numbers[0]), int(numbers[1])), []).append(bits)
     elif keyword == "member":
         certificate.clusters.setdefault(int(numbers[0]), []).append(bits)
+    elif keyword == "cube":
+        certificate.cubes.append((int(numbers[0]), bits))
     else:
         certificate.regions.append((int(numbers[0]), bits))

@@ -1,5 +1,6 @@
 """The bounds on one cluster count while they narrow, each with its best witness."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -61,6 +62,9 @@ class Bracket:
     """A cover of listed solutions."""
     regions: tuple[Region, ...] | None = None
     """A cover of solutions that were not listed."""
+    cubes: tuple[Region, ...] | None = None
+    """Subcubes of any dimension that hold every solution. `cubes_need` clusters cover them."""
+    cubes_need: float = math.inf
 
     @property
     def exact(self) -> bool:
@@ -90,12 +94,17 @@ class Bracket:
             self.regions = regions
             self.offer_upper(len(regions))
 
+    def offer_cubes(self, cubes: tuple[Region, ...] | None, need: float) -> None:
+        if need < self.cubes_need:
+            self.cubes, self.cubes_need = cubes, need
+
     def learn_from(self, other: "Bracket") -> None:
         """A cover stays a cover as d grows, and a lower bound stays one as d shrinks."""
         if other.d <= self.d:
             self.offer_upper(other.upper)
             self.offer_labels(other.labels)
             self.offer_regions(other.regions)
+            self.offer_cubes(other.cubes, other.cubes_need)
         if other.d >= self.d:
             self.offer_lower(other.lower)
             self.offer_separated(other.separated)

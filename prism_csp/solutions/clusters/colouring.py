@@ -11,7 +11,10 @@ import numpy as np
 from prism_csp.model.arrays import Indices
 from prism_csp.model.deadline import Deadline, OutOfTime
 from prism_csp.sat.solver import Solver
-from prism_csp.solutions.clusters.packed import Packed, distances_from, first_fit
+from prism_csp.solutions.bits import (
+    Packed,
+)
+from prism_csp.solutions.clusters.packed import FirstFit, distances_from
 
 MAX_CLUSTERS = 12
 """Past this, proofs that k is too few are out of a SAT solver's reach."""
@@ -44,7 +47,7 @@ def cover_with(k: int, points: Packed, d: int, separated: Indices, deadline: Dea
                 return Attempt(None, held)
             chosen = model.reshape(most, k)[: len(held)].argmax(axis=1)
             rest = np.setdiff1d(np.arange(len(points)), held)
-            labels = first_fit(points, np.append(held[np.argsort(chosen)], rest), d, deadline)
+            labels = FirstFit(points, np.append(held[np.argsort(chosen)], rest), d).finish(deadline)
             misfits = np.flatnonzero(labels >= k)
             misfits = misfits[:: -(-len(misfits) // _ADDED_AT_ONCE) or 1]
     return Attempt(labels, held)

@@ -1,22 +1,26 @@
 """Counting ε-clusters, at one ε or at many."""
 
+import math
+import warnings
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from prism_csp.model.arrays import Indices
 from prism_csp.model.checks import max_distance
-from prism_csp.model.constraints import Constraints, as_constraints
+from prism_csp.model.constraints import Constraints, OracleConstraints, as_constraints
 from prism_csp.model.deadline import DEFAULT_TIME_LIMIT, Deadline
-from prism_csp.model.errors import InputError
+from prism_csp.model.errors import InputError, PrismWarning
 from prism_csp.model.interrupts import run_search
 from prism_csp.model.limits import require_at_most
+from prism_csp.solutions.bounds import haussler_bound
 from prism_csp.solutions.clusters.bracket import Bracket
 from prism_csp.solutions.clusters.result import ClusterCount
 from prism_csp.solutions.clusters.schedule import find_witnesses, narrow
 from prism_csp.solutions.clusters.search import Search, SolutionSet
 from prism_csp.solutions.clusters.unlisted import bound_by_sizes
 from prism_csp.solutions.formula import require_within_reach
+from prism_csp.solutions.numerals import abbreviate, exactly
 
 MAX_CLUSTER_VARIABLES = 200_000
 
@@ -36,6 +40,12 @@ def count_clusters(
         Seconds, or None for no limit. The search ends sooner once the bounds meet. Ctrl-C raises
         `Interrupted`, which holds the bracket.
 
+    Returns
+    -------
+    ClusterCount
+        Proven bounds, with their witnesses. If a complete instance's solutions cannot all be
+        listed, a `PrismWarning` says why, and the upper bound is the paper's.
+
     Examples
     --------
     >>> chain = Constraints.from_clauses([[-v, v + 1] for v in range(1, 10)])
@@ -43,18 +53,36 @@ def count_clusters(
     <ClusterCount: 4 at eps=0.2 (d=2), 4 separated>
     """
     constraints = _checked(constraints, [eps])
-    return run_search(
-        "clustering", time_limit, lambda deadline: profile(constraints, [eps], deadline)[0]
+    count = run_search(
+        "clustering", time_limit, lambda limit: profile(constraints, [eps], limit)[0]
     )
+    _warn_if_past_reach([count])
+    return count
 
 
 def cluster_profile(
     constraints: Constraints, *, eps: Iterable[float], time_limit: float | None = DEFAULT_TIME_LIMIT
 ) -> tuple[ClusterCount, ...]:
-    """Return `count_clusters` for each ε, in the order given, within one time limit for all.
+    """Count the clusters at several values of ε.
 
     The solutions are listed once, and each bound also serves the other values of ε that it can.
 
+    Parameters
+    ----------
+    constraints
+        As for `count_clusters`.
+    eps
+        One or more numbers from 0 to 1.
+    time_limit
+        Seconds for all of them together, or None for no limit.
+
+    Returns
+    -------
+    tuple of ClusterCount
+        One for each ε, in the order given.
+
+    Examples
+    --------
     >>> chain = Constraints.from_clauses([[-v, v + 1] for v in range(1, 10)])
     >>> [count.upper for count in cluster_profile(chain, eps=[0, 0.1, 0.2, 1])]
     [11, 6, 4, 1]
@@ -63,9 +91,9 @@ def cluster_profile(
     if not shares:
         raise InputError(f"eps must list one or more numbers, got {eps!r}")
     constraints = _checked(constraints, shares)
-    return run_search(
-        "clustering", time_limit, lambda deadline: profile(constraints, shares, deadline)
-    )
+    counts = run_search("clustering", time_limit, lambda limit: profile(constraints, shares, limit))
+    _warn_if_past_reach(counts)
+    return counts
 
 
 def profile(
@@ -87,17 +115,43 @@ def profile(
     return tuple(_result(known, eps, brackets[d]) for eps, d in zip(shares, distances, strict=True))
 
 
-def require_clusterable(constraints: Constraints) -> None:
+def require_clusterable(constraints: Constraints, eps: float) -> None:
+    known = ""
+    if isinstance(constraints, OracleConstraints) and constraints.complete and eps > 0:
+        bound = abbreviate(haussler_bound(constraints.r, eps=eps))
+        known = (
+            f"The paper's bound holds at any n: at most {bound} clusters at eps={exactly(eps)}. "
+        )
+    require_within_reach(constraints, known)
     require_at_most(constraints.n, MAX_CLUSTER_VARIABLES, "variables to count clusters on")
-    require_within_reach(constraints)
 
 
 def _checked(constraints: Constraints, shares: Sequence[float]) -> Constraints:
     constraints = as_constraints(constraints)
     for eps in shares:
         max_distance(eps, constraints.n)
-    require_clusterable(constraints)
+    require_clusterable(constraints, min(shares))
     return constraints
+
+
+def _warn_if_past_reach(counts: Sequence[ClusterCount]) -> None:
+    count = min(counts, key=lambda each: each.exact)
+    if count.exact or count._listed is not None or not count._is_complete:
+        return
+    n, r = count._constraints.n, count._constraints.r
+    cause = (
+        "the solutions were too many to list in the time and memory allowed, so the lower bound "
+        "rests on a sample of them"
+    )
+    if count.lower == 0:
+        cause = (
+            "time ran out before any assignment was checked against all the tuples "
+            f"({math.comb(n, r):,}), and one unseen tuple can remove it, so there is no lower bound"
+        )
+    if count.max_distance:
+        bound = abbreviate(haussler_bound(r, eps=count.max_distance / n))
+        cause += f"; the paper's upper bound is {bound} clusters at d={count.max_distance:,}"
+    warnings.warn(f"{cause}. Raise the time limit or lower n", PrismWarning, stacklevel=3)
 
 
 def _first_bracket(known: SolutionSet, d: int) -> Bracket:
@@ -119,15 +173,17 @@ def _result(known: SolutionSet, eps: float, bracket: Bracket) -> ClusterCount:
         eps=float(eps),
         max_distance=bracket.d,
         n_solutions=known.count,
-        solutions=None if known.points is None else known.some,
+        _listed=None if known.points is None else known.some,
         labels=None if bracket.labels is None else _largest_first(bracket.labels),
         n_components=known.n_components,
         _constraints=known.constraints,
         _regions=bracket.regions,
+        _is_complete=known.is_complete,
+        _cubes=bracket.cubes,
         _evidence=bracket.evidence,
     )
     # The results of a profile share arrays, and certificates are written from them.
-    for array in (result.representatives, result.solutions, result.labels):
+    for array in (result.representatives, result.labels):
         if array is not None:
             array.flags.writeable = False
     return result

@@ -1,12 +1,24 @@
 """The graph that joins solutions one flip apart: its components, and the clusters at d = 1."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from prism_csp.model.arrays import Indices
 from prism_csp.model.compiled import in_slices, kernel
 from prism_csp.model.deadline import Deadline
-from prism_csp.model.hashing import substream
-from prism_csp.solutions.clusters.packed import Packed, distance
+from prism_csp.solutions.bits import (
+    Packed,
+)
+from prism_csp.solutions.clusters.packed import distance
+
+
+class _Index(NamedTuple):
+    of_bits: Packed
+    hashes: Packed
+    table: Indices
+    sieve: Packed
+    """A bit for each hash in the table. It stays in the cache, and spares most look-ups."""
 
 
 def flip_components(points: Packed, deadline: Deadline) -> int:
@@ -51,42 +63,42 @@ def _graph(tails: Indices, heads: Indices, size: int) -> object:
 
 def _flip_edges(points: Packed, deadline: Deadline) -> Indices:
     """Return each edge once, as a column."""
-    table = np.full(4 << len(points).bit_length(), -1)
-    hashes = np.zeros(len(points), np.uint64)
+    index = _Index(
+        of_bits=np.random.default_rng(0).bit_generator.random_raw(64 * points.shape[1]),
+        hashes=np.zeros(len(points), np.uint64),
+        table=np.full(2 << len(points).bit_length(), -1),
+        sieve=np.zeros(max(1, 1 << len(points).bit_length() >> 1), np.uint64),
+    )
     # N points of a hypercube span at most N log2(N) / 2 edges.
     edges = np.empty((2, len(points) * len(points).bit_length() // 2), np.int64)
     size = np.zeros(1, np.int64)
-    in_slices(
-        deadline, _join_to_earlier, len(points), points, hashes, table, edges, size, most=4096
-    )
+    in_slices(deadline, _join_to_earlier, len(points), points, index, edges, size, most=4096)
     return edges[:, : size[0]]
 
 
 @kernel
 def _join_to_earlier(
-    points: Packed,
-    hashes: Packed,
-    table: Indices,
-    edges: Indices,
-    size: Indices,
-    start: int,
-    stop: int,
+    points: Packed, index: _Index, edges: Indices, size: Indices, start: int, stop: int
 ) -> None:
     """The points are distinct. A hash is the XOR of its bits', so a neighbour's takes one step."""
-    mask = np.uint64(len(table) - 1)
+    of_bits, hashes, table, sieve = index
+    mask, sieve_mask, one = np.uint64(len(table) - 1), np.uint64(len(sieve) - 1), np.uint64(1)
     for point in range(start, stop):
-        for bit in range(64 * points.shape[1]):
-            if points[point, bit >> 6] >> np.uint64(bit & 63) & np.uint64(1):
-                hashes[point] ^= substream(np.uint64(0), bit)
-        for bit in range(64 * points.shape[1]):
-            slot = wanted = hashes[point] ^ substream(np.uint64(0), bit)
-            while table[slot & mask] >= 0:
-                other = table[slot & mask]
-                if hashes[other] == wanted and distance(points, point, other) == 1:
-                    edges[0, size[0]], edges[1, size[0]] = point, other
-                    size[0] += 1
-                slot += np.uint64(1)
-        slot = hashes[point]
+        own = np.uint64(0)
+        for word in range(points.shape[1]):
+            for bit in range(64):
+                own ^= of_bits[64 * word + bit] * (points[point, word] >> np.uint64(bit) & one)
+        for bit in range(len(of_bits)):
+            slot = wanted = own ^ of_bits[bit]
+            if sieve[wanted & sieve_mask] >> (wanted >> np.uint64(58)) & one:
+                while table[slot & mask] >= 0:
+                    other = table[slot & mask]
+                    if hashes[other] == wanted and distance(points, point, other) == 1:
+                        edges[0, size[0]], edges[1, size[0]] = point, other
+                        size[0] += 1
+                    slot += one
+        slot = hashes[point] = own
+        sieve[own & sieve_mask] |= one << (own >> np.uint64(58))
         while table[slot & mask] >= 0:
-            slot += np.uint64(1)
+            slot += one
         table[slot & mask] = point

@@ -6,9 +6,12 @@ from functools import wraps
 
 import numpy as np
 
-from prism_csp.model.arrays import Bools, Indices
+from prism_csp.model.arrays import Indices
 from prism_csp.model.deadline import Deadline, OutOfTime
 from prism_csp.model.hashing import draw_key
+from prism_csp.solutions.bits import (
+    Packed,
+)
 from prism_csp.solutions.clusters.bracket import Bracket, Evidence, Group
 from prism_csp.solutions.clusters.colouring import MAX_CLUSTERS, cover_with
 from prism_csp.solutions.clusters.flips import cover_by_matching
@@ -21,13 +24,7 @@ from prism_csp.solutions.clusters.near_graph import (
     drop_dominated,
     near_graph,
 )
-from prism_csp.solutions.clusters.packed import (
-    Packed,
-    first_fit,
-    from_the_edge,
-    greedy_separated,
-    regroup,
-)
+from prism_csp.solutions.clusters.packed import FirstFit, from_the_edge, greedy_separated, regrouped
 from prism_csp.solutions.clusters.search import Search, Technique
 from prism_csp.solutions.clusters.weights import (
     MAX_PRICED_POINTS,
@@ -35,6 +32,7 @@ from prism_csp.solutions.clusters.weights import (
     Weights,
     weigh_all_cliques,
 )
+from prism_csp.solutions.prefixes import Rows
 
 # A round's work at effort 1. These keep the paced techniques about equally long.
 _ANNEALING_STEPS_A_POINT = 200
@@ -55,20 +53,35 @@ def match_flips(search: Search, deadline: Deadline) -> None:
 
 
 def fit_greedily(search: Search, deadline: Deadline) -> None:
-    points, bracket, order = search.points, search.bracket, from_the_edge(search.points)
-    separated = greedy_separated(points, order, bracket.d, deadline.share(0.3))
-    bracket.offer_separated(search.rows[separated])
-    bracket.offer_labels(first_fit(points, order, bracket.d, deadline))
+    """Make a separated set and a cover in one pass each, from the edge inwards."""
+    search.resume(_Greedy, deadline).finish_a_pass(deadline)
 
 
 def fit_again(search: Search, deadline: Deadline) -> None:
     """Repeat the greedy choices in other orders."""
-    points, bracket, labels = search.points, search.bracket, search.bracket.labels
-    assert labels is not None
-    for _ in range(search.effort):
-        bracket.offer_labels(labels := regroup(points, labels, bracket.d, search.rng, deadline))
-        order = from_the_edge(points, int(search.rng.integers(len(points))))
-        bracket.offer_separated(search.rows[greedy_separated(points, order, bracket.d, deadline)])
+    while not search.bracket.exact:
+        fit_greedily(search, deadline)
+
+
+class _Greedy:
+    def __init__(self, search: Search, _: Deadline) -> None:
+        self._points, self._rows = search.points, search.rows
+        self._bracket, self._rng = search.bracket, search.rng
+        self._fit: FirstFit | None = None
+        self._labels: Indices | None = None
+
+    def finish_a_pass(self, deadline: Deadline) -> None:
+        points, bracket, labels = self._points, self._bracket, self._labels
+        if self._fit is None:
+            start = 0 if labels is None else int(self._rng.integers(len(points)))
+            order = from_the_edge(points, start)
+            separated = greedy_separated(points, order, bracket.d, deadline.share(0.5))
+            bracket.offer_separated(self._rows[separated])
+            if labels is not None and bracket.labels is not None:
+                order = regrouped(min(labels, bracket.labels, key=np.max), self._rng)
+            self._fit = FirstFit(points, order, bracket.d)
+        self._labels, self._fit = self._fit.finish(deadline), None
+        bracket.offer_labels(self._labels)
 
 
 class Island:
@@ -106,7 +119,7 @@ class Island:
             self.labels = np.unique(labels, return_inverse=True)[1]
             self.upper = int(self.labels.max()) + 1
 
-    def witness(self, rows: Bools, members: Indices) -> Group | None:
+    def witness(self, rows: Rows, members: Indices) -> Group | None:
         """Return the best proof of a lower bound that beats the separated set, if there is one."""
         groups = []
         if self.weights is not None:
@@ -187,7 +200,8 @@ def search_covers(island: Island, search: Search, deadline: Deadline) -> None:
     n_points, upper, effort, rng = len(island.points), island.upper, search.effort, search.rng
     pool = island.pool(deadline)
     for _ in range(effort):
-        island.offer_labels(regroup(island.points, island.labels, island.d, rng, deadline))
+        fit = FirstFit(island.points, regrouped(island.labels, rng), island.d)
+        island.offer_labels(fit.finish(deadline))
         if island.exact:
             return
     pool.list_more(_CLIQUES_LISTED * effort, deadline)

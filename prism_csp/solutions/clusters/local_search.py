@@ -13,8 +13,11 @@ from prism_csp.model.arrays import Bools, Indices
 from prism_csp.model.compiled import in_slices, kernel
 from prism_csp.model.deadline import Deadline, OutOfTime
 from prism_csp.model.hashing import Word, below, substream
-from prism_csp.solutions.clusters.near_graph import Sets, has_bit, list_common
-from prism_csp.solutions.clusters.packed import Packed
+from prism_csp.solutions.bits import (
+    Packed,
+    has_bit,
+)
+from prism_csp.solutions.clusters.near_graph import Sets, list_common
 
 # The chance of accepting one point in place of two, at the start and the end of a run.
 _HOT, _COLD = 3e-3, 3e-5

@@ -10,9 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from prism_csp.model.arrays import Bools, Indices
-from prism_csp.model.compiled import call_kernel, in_slices, inlined, kernel
+from prism_csp.model.compiled import call_kernel, in_slices, kernel
 from prism_csp.model.deadline import Deadline, OutOfTime
-from prism_csp.solutions.clusters.packed import Packed, distance, popcount
+from prism_csp.solutions.bits import (
+    Packed,
+    as_bits,
+    clear_bit,
+    has_bit,
+    popcount,
+)
+from prism_csp.solutions.clusters.packed import distance
 
 MAX_POINTS = 50_000
 """The matrix then takes 313 MB."""
@@ -47,20 +54,6 @@ def connected_sets(near: Packed, among: Bools, deadline: Deadline) -> list[Indic
     """Return the connected components of the subgraph on `among`."""
     found, ends = call_kernel(deadline, _search_breadth_first, near, as_bits(among))
     return np.split(found, ends[:-1])
-
-
-def as_bits(mask: Bools) -> Packed:
-    return np.packbits(np.pad(mask, (0, -len(mask) % 64)), bitorder="little").view(np.uint64)
-
-
-@inlined
-def has_bit(bits: Packed, index: int) -> bool:
-    return bool(bits[index >> 6] >> np.uint64(index & 63) & np.uint64(1))
-
-
-@inlined
-def clear_bit(bits: Packed, index: int) -> None:
-    bits[index >> 6] &= ~(np.uint64(1) << np.uint64(index & 63))
 
 
 @kernel

@@ -1,16 +1,20 @@
 """Solutions as rows of 64-bit words, and the greedy bounds that need only their distances."""
 
 from contextlib import suppress
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from prism_csp.model.arrays import Bools, Indices
+from prism_csp.model.arrays import Indices
 from prism_csp.model.compiled import in_slices, inlined, kernel
 from prism_csp.model.deadline import Deadline, OutOfTime
-
-Packed: TypeAlias = NDArray[np.uint64]
+from prism_csp.solutions.bits import (
+    Packed,
+    as_bits,
+    as_rows,
+    popcount,
+)
+from prism_csp.solutions.prefixes import Rows
 
 
 class _Clusters(NamedTuple):
@@ -23,13 +27,16 @@ class _Clusters(NamedTuple):
     """The bits that vary in each cluster. If they are at most d, no distance need be computed."""
 
 
-def pack(rows: Bools) -> Packed:
+def pack(rows: Rows) -> Packed:
     """Pack the columns that vary; the others add nothing to any distance."""
-    varying = rows.any(axis=0) & ~rows.all(axis=0)
-    as_bytes = np.packbits(rows.compress(varying, axis=1), axis=1, bitorder="little")
-    words = np.zeros((len(rows), max(1, -(-as_bytes.shape[1] // 8))), np.uint64)
-    words.view(np.uint8)[:, : as_bytes.shape[1]] = as_bytes
-    return words
+    if isinstance(rows, np.ndarray):
+        return as_bits(rows.compress(rows.any(axis=0) & ~rows.all(axis=0), axis=1))
+    spread = np.bitwise_or.reduce(rows.words) & ~np.bitwise_and.reduce(rows.words)
+    if 2 * (varying := as_rows(spread, rows.n)).sum() >= rows.n or not len(rows):
+        return rows.words
+    step = 1 + 10**7 // rows.n
+    chunks = (rows[first : first + step] for first in range(0, len(rows), step))
+    return np.concatenate([as_bits(chunk.compress(varying, axis=1)) for chunk in chunks])
 
 
 def distances_from(points: Packed, index: int) -> Indices:
@@ -51,36 +58,29 @@ def greedy_separated(points: Packed, order: Indices, d: int, deadline: Deadline)
     return taken[: size[0]].copy()
 
 
-def first_fit(points: Packed, order: Indices, d: int, deadline: Deadline) -> Indices:
-    """Label each point with the first cluster whose diameter it leaves at most d."""
-    labels = np.empty(len(points), np.int64)
-    clusters = _Clusters(
-        arena=np.empty((points.shape[1], 4 * len(points)), np.uint64),
-        starts=np.zeros(len(points) + 1, np.int64),
-        sizes=np.zeros(len(points) + 1, np.int64),
-        spread=np.zeros_like(points),
-    )
-    in_slices(deadline, _fit_first, len(order), points, order, d, labels, clusters, most=2048)
-    return labels
+class FirstFit:
+    """Gives each point the first cluster whose diameter it leaves at most d. It can resume."""
+
+    def __init__(self, points: Packed, order: Indices, d: int) -> None:
+        self._labels, self._left = np.empty(len(points), np.int64), np.array([len(order)])
+        clusters = _Clusters(
+            arena=np.empty((points.shape[1], 4 * len(points)), np.uint64),
+            starts=np.zeros(len(points) + 1, np.int64),
+            sizes=np.zeros(len(points) + 1, np.int64),
+            spread=np.zeros(points.shape, np.uint64),
+        )
+        self._arguments = points, order, d, self._labels, clusters, self._left
+
+    def finish(self, deadline: Deadline) -> Indices:
+        in_slices(deadline, _fit_first, int(self._left[0]), *self._arguments, most=2048)
+        return self._labels
 
 
-def regroup(
-    points: Packed, labels: Indices, d: int, rng: np.random.Generator, deadline: Deadline
-) -> Indices:
-    """Refit whole clusters in a new order, which never needs more (Culberson's iterated greedy)."""
+def regrouped(labels: Indices, rng: np.random.Generator) -> Indices:
+    """Order whole clusters anew. First fit then needs no more (Culberson's iterated greedy)."""
     sizes = np.bincount(labels)
     ranks = (-np.arange(len(sizes)), sizes, rng.permutation(len(sizes)))[rng.integers(3)]
-    return first_fit(points, np.lexsort((labels, ranks[labels])), d, deadline)
-
-
-@kernel
-def popcount(word: np.uint64) -> int:
-    """The compiler turns this into one instruction."""
-    word = word - (word >> np.uint64(1) & np.uint64(0x5555555555555555))
-    pairs = np.uint64(0x3333333333333333)
-    word = (word & pairs) + (word >> np.uint64(2) & pairs)
-    word = word + (word >> np.uint64(4)) & np.uint64(0x0F0F0F0F0F0F0F0F)
-    return int(np.int64(word * np.uint64(0x0101010101010101) >> np.uint64(56)))
+    return np.lexsort((labels, ranks[labels]))
 
 
 @inlined
@@ -111,12 +111,14 @@ def _fit_first(
     d: int,
     labels: Indices,
     clusters: _Clusters,
+    left: Indices,
     start: int,
     stop: int,
 ) -> None:
     arena, starts, sizes, spread = clusters
-    for point in order[start:stop]:
-        label = 0
+    for _ in range(start, stop):
+        point, label = order[len(order) - left[0]], 0
+        left[0] -= 1
         while sizes[label]:
             gap = n_varying = 0
             for word in range(points.shape[1]):

@@ -1,6 +1,7 @@
 """What `count_clusters` returns, and where an assignment or verified values lie in its cover."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from prism_csp.sat.solver import Solver
 from prism_csp.solutions.clusters.bracket import Evidence, Region
 from prism_csp.solutions.count import SolutionCount
 from prism_csp.solutions.formula import written_out
-from prism_csp.solutions.numerals import describe_bracket
+from prism_csp.solutions.numerals import describe_bracket, exactly
+from prism_csp.solutions.prefixes import Rows
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,16 +45,27 @@ class ClusterCount:
     eps: float
     max_distance: int
     n_solutions: SolutionCount
-    solutions: Bools | None
     labels: Indices | None
     n_components: int | None
     _constraints: Constraints
+    _is_complete: bool
+    _listed: Rows | None
     _regions: tuple[Region, ...] | None
+    _cubes: tuple[Region, ...] | None
     _evidence: Evidence | None
 
     @property
     def exact(self) -> bool:
         return self.lower == self.upper
+
+    @cached_property
+    def solutions(self) -> Bools | None:
+        """Every solution, one a row. They take a byte a value only once they are asked for."""
+        if self._listed is None:
+            return None
+        rows = self._listed[:]
+        rows.flags.writeable = False
+        return rows
 
     @property
     def sizes(self) -> Indices | None:
@@ -63,7 +76,7 @@ class ClusterCount:
         rows = {
             "clusters": describe_bracket(self.lower, self.upper),
             "exact": self.exact,
-            "diameter": f"at most {self.max_distance:,} (eps {self.eps:g})",
+            "diameter": f"at most {self.max_distance:,} (eps {exactly(self.eps)})",
             "separated solutions": len(self.representatives),
             "solutions": describe_bracket(self.n_solutions.lower, self.n_solutions.upper),
             "components under single flips": self.n_components,
@@ -72,7 +85,7 @@ class ClusterCount:
 
     def __repr__(self) -> str:
         return (
-            f"<ClusterCount: {describe_bracket(self.lower, self.upper)} at eps={self.eps:g} "
+            f"<ClusterCount: {describe_bracket(self.lower, self.upper)} at eps={exactly(self.eps)} "
             f"(d={self.max_distance:,}), {len(self.representatives):,} separated>"
         )
 
@@ -103,3 +116,8 @@ def count_consistent(verified: Samples, clusters: ClusterCount, deadline: Deadli
             n_consistent += solver.solve([inside]) is not None
             solver.add_at_least(region.disagreements(), region.radius + 1)
     return n_consistent
+
+
+def is_of_complete_instance(clusters: ClusterCount) -> bool:
+    """Whether the search saw that every tuple forbids something, so the paper's bounds hold."""
+    return clusters._is_complete

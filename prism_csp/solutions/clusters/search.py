@@ -12,13 +12,19 @@ from prism_csp.model.clauses import Clauses
 from prism_csp.model.constraints import Constraints, OracleConstraints, oracle_of
 from prism_csp.model.deadline import Deadline, OutOfTime
 from prism_csp.sat.solver import Solver, literals_of
+from prism_csp.solutions.bits import (
+    Packed,
+)
+from prism_csp.solutions.bounds import sauer_shelah_bound
 from prism_csp.solutions.clusters.backbone import Structure, find_structure
 from prism_csp.solutions.clusters.bracket import Bracket, Region
 from prism_csp.solutions.clusters.flips import flip_components
-from prism_csp.solutions.clusters.packed import Packed, pack
+from prism_csp.solutions.clusters.packed import pack
 from prism_csp.solutions.count import SolutionCount, count, most_solutions
-from prism_csp.solutions.formula import is_dense, locality_ranks, written_out
-from prism_csp.solutions.listing import list_solutions
+from prism_csp.solutions.first import find_solution
+from prism_csp.solutions.formula import is_complete, locality_ranks, written_out
+from prism_csp.solutions.listing import list_by_branching
+from prism_csp.solutions.prefixes import Rows, solve_dense
 
 State = TypeVar("State")
 
@@ -40,9 +46,10 @@ class SolutionSet:
         self.capacity = min(_MOST_KEPT, _MOST_VALUES // max(1, self.n))
         self.count = SolutionCount(0, most_solutions(constraints, constraints.n))
         self.rng = np.random.default_rng(0)
-        self.some = np.empty((0, constraints.n), bool)
+        self.some: Rows = np.empty((0, constraints.n), bool)
         self.points: Packed | None = None
         """`some`, packed for measuring distances, if there are no other solutions."""
+        self.is_complete = isinstance(constraints, OracleConstraints) and constraints.complete
         self.has_formula = False
         """Whether the solutions are unlisted, one is known, and a solver can take the `clauses`."""
         self.clauses = Clauses.from_lists([])
@@ -54,41 +61,49 @@ class SolutionSet:
             self._explore(deadline)
 
     def recount(self, deadline: Deadline) -> None:
-        found = self.count if self.count.exact else count(self.constraints, deadline)
-        self.count = SolutionCount(
-            max(found.lower, self.count.lower), min(found.upper, self.count.upper)
-        )
+        if not self.count.exact:
+            found = count(self.constraints, deadline, None, self.structure.reference)
+            self._narrow_count(found.lower, found.upper)
+
+    def _narrow_count(self, lower: int, upper: int) -> None:
+        self.count = SolutionCount(max(lower, self.count.lower), min(upper, self.count.upper))
 
     def _explore(self, deadline: Deadline) -> None:
         constraints = self.constraints
-        limit = min(MAX_LISTED, _MOST_LISTED_VALUES // max(1, constraints.n))
-        if is_dense(constraints):
-            self._list(limit, deadline.share(0.9))
+        if is_complete(constraints, deadline):
+            self.is_complete = True
+            self._narrow_count(0, sauer_shelah_bound(self.n, constraints.r))
+        if (found := solve_dense(constraints, deadline.share(0.9))) is not None:
+            self._keep(found, found.complete)
+        elif (first := find_solution(constraints, deadline)) is None:
+            self._keep(self.some, True)
         else:
+            self._keep(first[None], False)
+            self.structure.reference[:] = first
             self.recount(deadline.share(0.1, at_most=1))
-            self._list(limit if self.count.lower <= limit else 1, deadline.share(0.6))
-        if self.points is None and not len(self.some):
-            self._list(1, deadline)
+            self._keep(self.some, False)  # the count may show that it is the only one
+            limit = min(MAX_LISTED, _MOST_LISTED_VALUES // max(1, self.n))
+            if self.points is None and self.count.lower <= limit:
+                listed = list_by_branching(constraints, limit, deadline.share(0.5), None, first)
+                self._keep(max(listed.solutions, first[None], key=len), listed.complete)
         if self.points is not None:
-            self.n_components = flip_components(self.points, deadline.share(0.5))
-        elif len(self.some) and not (
-            isinstance(constraints, OracleConstraints)
-            and oracle_of(constraints).n_tuples > _MOST_TUPLES_WRITTEN
+            self.n_components = flip_components(self.points, deadline.share(0.3))
+        elif not isinstance(constraints, OracleConstraints) or (
+            oracle_of(constraints).n_tuples <= _MOST_TUPLES_WRITTEN
         ):
             self.clauses, self.has_formula = written_out(constraints, deadline), True
-            self.structure.reference[:] = self.remember(self.some[0].copy())
+            for solution in self.some[np.arange(0, len(self.some), len(self.some) // BATCH + 1)]:
+                self.structure.reference[:] = self.remember(solution)
             with self.solver(deadline.share(0.2, at_most=10)) as solver:
                 self.draw(solver, BATCH)
-                self.structure = find_structure(solver, self.sample(), self.rng)
+                self.structure = find_structure(solver, self.sample(self.capacity), self.rng)
                 self._ties = self.structure.clauses()
 
-    def _list(self, limit: int, deadline: Deadline) -> None:
-        listed = list_solutions(self.constraints, limit, deadline)
-        self.some, found = listed.solutions, len(listed.solutions)
-        upper = found if listed.complete else self.count.upper
-        self.count = SolutionCount(max(found, self.count.lower), upper)
-        if listed.complete:
-            self.points = pack(listed.solutions)
+    def _keep(self, solutions: Rows, complete: bool) -> None:
+        self.some = solutions
+        self._narrow_count(len(solutions), len(solutions) if complete else self.count.upper)
+        if len(solutions) == self.count.upper:
+            self.points = pack(solutions)
 
     @cached_property
     def _ranks(self) -> Indices:
@@ -116,15 +131,25 @@ class SolutionSet:
             del self._seen[next(iter(self._seen))]
         return solution
 
-    def sample(self) -> Bools:
-        return np.array(list(self._seen.values())) if self.has_formula else self.some
+    def sample(self, most: int) -> Bools:
+        """Return solutions drawn from those that are known."""
+        if not self.has_formula:
+            return self.some[self.rng.permutation(len(self.some))[:most]]
+        seen = list(self._seen.values())
+        return np.array([seen[place] for place in self.rng.permutation(len(seen))[:most]])
+
+    def tied_clauses(self) -> Clauses:
+        """Return the clauses with the backbone and the equivalences, which then propagate."""
+        own, ties = self.clauses, Clauses.from_lists(self._ties)
+        offsets = np.append(own.offsets, own.offsets[-1] + ties.offsets[1:])
+        return Clauses(np.append(own.literals, ties.literals), offsets)
 
     def loosest(self, d: int) -> Bools:
         """Return at most d variables that can most often be flipped alone, going by the samples."""
         flippable = np.zeros(self.n)
         literals, offsets = self.clauses.literals, self.clauses.offsets
         variables, widths = np.abs(literals) - 1, np.diff(offsets)
-        for solution in self.sample()[: min(BATCH, 1 + _MOST_VALUES // (1 + len(literals)))]:
+        for solution in self.sample(min(BATCH, 1 + _MOST_VALUES // (1 + len(literals)))):
             is_true = solution[variables] == (literals > 0)
             n_true = np.diff(np.concatenate([[0], is_true.cumsum()])[offsets])
             flippable += (
@@ -156,7 +181,7 @@ class Search:
 
     def __init__(self, known: SolutionSet, bracket: Bracket, rows: Bools | None = None) -> None:
         self.known, self.bracket, self.rng = known, bracket, known.rng
-        self.rows: Bools = known.some if rows is None else rows
+        self.rows: Rows = known.some if rows is None else rows
         points = known.points if rows is None else pack(rows)
         self.points = np.empty((0, 1), np.uint64) if points is None else points
         self.effort = 1

@@ -2,19 +2,20 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import product
 
 import numpy as np
 
 from prism_csp.model.arrays import Bools
-from prism_csp.model.constraints import OracleConstraints
 from prism_csp.model.deadline import Deadline, OutOfTime
 from prism_csp.sat.solver import literals_of
-from prism_csp.solutions.bounds import bounds_by_volume, haussler_bound
+from prism_csp.solutions.bits import as_bits, as_rows
+from prism_csp.solutions.bounds import bounds_by_volume, cube_cover, haussler_bound
 from prism_csp.solutions.clusters.bracket import Bracket, Region
 from prism_csp.solutions.clusters.packed import greedy_separated, pack
 from prism_csp.solutions.clusters.search import BATCH, Search, SolutionSet
 from prism_csp.solutions.count import count
-from prism_csp.solutions.listing import list_solutions
+from prism_csp.solutions.subcubes import SubcubeTree
 
 _LOOSE_GROUPS_TOLERATED = 3
 
@@ -25,12 +26,12 @@ def bound_by_sizes(bracket: Bracket, known: SolutionSet) -> None:
     lower, upper = bounds_by_volume(known.count.lower, structure.class_sizes, d)
     bracket.offer_lower(lower)
     bracket.offer_upper(min(upper, known.count.upper))
-    if d and isinstance(constraints, OracleConstraints) and constraints.complete:
+    if d and known.is_complete:
         bracket.offer_upper(haussler_bound(constraints.r, eps=d / constraints.n))
     if known.has_formula and upper == 1:
         bracket.offer_regions((Region(structure.reference, structure.varying, 0),))
     if known.has_formula and d == 0:
-        bracket.offer_separated(known.sample())
+        bracket.offer_separated(known.sample(known.capacity))
 
 
 def count_projections(search: Search, deadline: Deadline) -> None:
@@ -40,23 +41,61 @@ def count_projections(search: Search, deadline: Deadline) -> None:
     bound_by_sizes(bracket, known)
     if bracket.d and not bracket.exact:
         others = np.flatnonzero(~known.loosest(bracket.d))
-        bracket.offer_upper(count(known.constraints, deadline, others).upper)
+        solution = known.structure.reference
+        bracket.offer_upper(count(known.constraints, deadline, others, solution).upper)
     if not known.count.exact:
         share.check()
 
 
-def list_subcubes(search: Search, deadline: Deadline) -> None:
-    """Spell out the cover behind an upper bound that came from counting, if it is small."""
-    bracket, known = search.bracket, search.known
-    for choose in (known.structure.smallest_classes, known.loosest):
-        if len(bracket.regions or ()) == bracket.upper or bracket.upper > known.capacity:
-            return
-        free, share = choose(bracket.d), deadline.share(0.5)
-        listed = list_solutions(known.constraints, bracket.upper, share, np.flatnonzero(~free))
-        if listed.complete:
-            centres = np.zeros((len(listed.solutions), known.n), bool)
-            centres[:, ~free] = listed.solutions
-            bracket.offer_regions(tuple(Region(centre, free, 0) for centre in centres))
+def cover_by_subcubes(search: Search, deadline: Deadline) -> None:
+    """Grow the tree of subcubes, and charge each for a cover of all its points."""
+    bracket, known, d = search.bracket, search.known, search.bracket.d
+    tree = search.resume(_plant_tree, deadline)
+    is_grown = tree.grow(d, share := deadline.share(0.9))
+    total, cut = tree.cheapest_cut(lambda size: cube_cover(size, d), deadline)
+    bracket.offer_upper(total)
+    if len(cut) <= known.capacity and total <= bracket.cubes_need:
+        cubes = tuple(Region(values > 0, values == 0, 0) for values in tree.subcubes(cut, deadline))
+        bracket.offer_cubes(cubes, total)
+        n_slices = sum(1 << max(0, int(cube.free.sum()) - d) for cube in cubes)
+        if n_slices <= min(2 * bracket.upper, known.capacity):
+            bracket.offer_regions(slices := tuple(s for cube in cubes for s in _slices(cube, d)))
+            if is_grown:
+                bracket.offer_regions(_merged(slices, d, deadline))
+    if not is_grown:
+        share.check()
+
+
+def _merged(cubes: tuple[Region, ...], d: int, deadline: Deadline) -> tuple[Region, ...]:
+    """Join each subcube, largest first, to the one that it enlarges least within dimension d."""
+    cubes = tuple(sorted(cubes, key=lambda cube: -int(cube.free.sum())))
+    centres, frees = (as_bits(np.array([cube[field] for cube in cubes])) for field in (0, 1))
+    kept = np.zeros(1, np.int64)
+    for new in range(1, len(cubes)):
+        deadline.check()
+        spans = frees[kept] | frees[new] | centres[kept] ^ centres[new]
+        sizes = np.bitwise_count(spans).sum(axis=1)
+        if len(fits := np.flatnonzero(sizes <= d)):
+            best = fits[(sizes[fits] - np.bitwise_count(frees[kept[fits]]).sum(axis=1)).argmin()]
+            frees[kept[best]] = spans[best]
+        else:
+            kept = np.append(kept, new)
+    n = len(cubes[0].free)
+    return tuple(Region(cubes[index].centre, as_rows(frees[index], n), 0) for index in kept)
+
+
+def _plant_tree(search: Search, deadline: Deadline) -> SubcubeTree:
+    return SubcubeTree(search.known.tied_clauses(), np.ones(search.known.n, bool), deadline)
+
+
+def _slices(cube: Region, d: int) -> Iterator[Region]:
+    """Cut a subcube into those of dimension d."""
+    fixed, free = np.flatnonzero(cube.free)[d:], cube.free.copy()
+    free[fixed] = False
+    for values in product([False, True], repeat=len(fixed)):
+        centre = cube.centre.copy()
+        centre[fixed] = values
+        yield Region(centre, free, 0)
 
 
 def take_out_regions(search: Search, deadline: Deadline) -> None:

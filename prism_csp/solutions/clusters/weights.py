@@ -13,15 +13,14 @@ import numpy as np
 from prism_csp.model.arrays import Floats, Indices
 from prism_csp.model.compiled import call_kernel, kernel
 from prism_csp.model.deadline import Deadline
-from prism_csp.solutions.clusters.highs import solve_briefly, solve_cover
-from prism_csp.solutions.clusters.near_graph import (
-    CliquePool,
-    Sets,
+from prism_csp.solutions.bits import (
+    Packed,
     as_bits,
     clear_bit,
-    list_common,
+    lowest_bit,
 )
-from prism_csp.solutions.clusters.packed import Packed, popcount
+from prism_csp.solutions.clusters.highs import solve_briefly, solve_cover
+from prism_csp.solutions.clusters.near_graph import CliquePool, Sets, list_common
 
 MAX_PRICED_POINTS = 600
 """Column generation needs many small linear programs, each solved in a moment."""
@@ -180,7 +179,7 @@ def _colour(
             allowed[word] = unpeeled[word]
         for word in range(len(allowed)):
             while allowed[word]:
-                point = 64 * word + popcount(~allowed[word] & (allowed[word] - np.uint64(1)))
+                point = 64 * word + lowest_bit(allowed[word])
                 layer[size], size, thinnest = point, size + 1, min(thinnest, left[point])
                 for later in range(word, len(allowed)):
                     allowed[later] &= ~near[point, later]

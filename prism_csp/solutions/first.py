@@ -1,0 +1,170 @@
+"""Finding a first solution: by elimination, or by the SAT solver and local search in turn.
+
+The local search is probSAT (Balint and Schöning, 2012). It solves large random-like formulas that
+are far beyond the solver, and cannot show that there is no solution.
+"""
+
+from contextlib import suppress
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from prism_csp.model.arrays import Bools, Floats, Indices
+from prism_csp.model.compiled import in_slices, kernel
+from prism_csp.model.constraints import Constraints
+from prism_csp.model.deadline import Deadline, OutOfTime
+from prism_csp.model.hashing import below, substream, unit
+from prism_csp.sat.solver import Solver
+from prism_csp.solutions.formula import Formula, compact_formula
+from prism_csp.solutions.parities import as_equations, eliminate
+from prism_csp.solutions.propagation import Indexed, index, slot_of
+
+_FIRST_TURN_SECONDS = 0.2
+_FLIPS_AT_ONCE = 1 << 14
+
+
+def find_solution(constraints: Constraints, deadline: Deadline) -> Bools | None:
+    """Like `first_solution`, over all n variables."""
+    formula, solution = compact_formula(constraints, deadline), np.zeros(constraints.n, bool)
+    with formula.solver(deadline) as solver:
+        if (model := first_solution(formula, solver, deadline)) is None:
+            return None
+    solution[formula.variables] = model
+    return solution
+
+
+def first_solution(
+    formula: Formula, solver: Solver, deadline: Deadline, known: Bools | None = None
+) -> Bools | None:
+    """Return a solution, or None if there is none. `solver` holds the formula."""
+    if known is not None:
+        solver.set_phases(known)
+        return known
+    walk = None
+    try:
+        for doublings in count():
+            seconds = _FIRST_TURN_SECONDS * 2 ** min(doublings, 30)
+            with suppress(OutOfTime):
+                solver.deadline = deadline.share(0.5, at_most=seconds)
+                return solver.solve()
+            if walk is None:
+                if (equations := as_equations(formula.clauses, deadline)) is not None:
+                    return eliminate(equations, formula.n, deadline)[1]
+                walk = _Walk(formula, deadline)
+            with suppress(OutOfTime):
+                found = walk.finish(deadline.share(0.5, at_most=seconds))
+                solver.set_phases(found)
+                return found
+            deadline.check()
+        raise AssertionError
+    finally:
+        solver.deadline = deadline
+
+
+def free_around(formula: Formula, solution: Bools, counted: Bools, deadline: Deadline) -> int:
+    """Return how many counted variables of a solution can take any values together, greedily."""
+    indexed, state = _start(formula, solution, deadline)
+    is_free = counted.copy()
+    in_slices(deadline, _set_free, formula.n, indexed, state, is_free, most=1 << 16)
+    return int(is_free.sum())
+
+
+class _State(NamedTuple):
+    values: Bools
+    n_true: Indices
+    """How many of each clause's literals are true."""
+    violated: Indices
+    places: Indices
+    """Each violated clause's place in `violated`."""
+    tally: Indices
+    """The number of violated clauses, and of flips so far."""
+
+
+def _start(formula: Formula, values: Bools, deadline: Deadline) -> tuple[Indexed, _State]:
+    indexed = index(formula.clauses, formula.n, deadline)
+    n_true, violated, places = np.zeros((3, len(formula.clauses)), np.int64)
+    state = _State(values, n_true, violated, places, np.zeros(2, np.int64))
+    in_slices(deadline, _count_true, len(n_true), indexed, state, most=1 << 20)
+    return indexed, state
+
+
+class _Walk:
+    def __init__(self, formula: Formula, deadline: Deadline) -> None:
+        values = np.random.default_rng(0).random(formula.n) < 0.5
+        self._formula, self._state = _start(formula, values, deadline)
+        # The odds of a flip by how many clauses it breaks. Wider clauses call for more greed.
+        width, breaks = (
+            len(formula.clauses.literals) / max(1, len(formula.clauses)),
+            np.arange(64.0),
+        )
+        self._odds = (
+            (0.9 + breaks) ** -2.06 if width < 3.5 else (0.8 * min(width, 8) - 0.3) ** -breaks
+        )
+
+    def finish(self, deadline: Deadline) -> Bools:
+        """Walk on until no clause is violated, or raise `OutOfTime`."""
+        while self._state.tally[0]:
+            in_slices(
+                deadline, _flip, _FLIPS_AT_ONCE, self._formula, self._state, self._odds, most=4096
+            )
+        return self._state.values
+
+
+@kernel
+def _count_true(formula: Indexed, state: _State, start: int, stop: int) -> None:
+    for clause in range(start, stop):
+        for position in range(formula.offsets[clause], formula.offsets[clause + 1]):
+            literal = formula.literals[position]
+            state.n_true[clause] += state.values[abs(literal) - 1] == (literal > 0)
+        if state.n_true[clause] == 0:
+            state.violated[state.tally[0]], state.places[clause] = clause, state.tally[0]
+            state.tally[0] += 1
+
+
+@kernel
+def _set_free(formula: Indexed, state: _State, is_free: Bools, start: int, stop: int) -> None:
+    """Keep a variable free if each of its clauses still has a true literal that is not."""
+    for variable in range(start, stop):
+        slot = slot_of(variable + 1 if state.values[variable] else -variable - 1)
+        for place in range(formula.starts[slot], formula.starts[slot + 1]):
+            state.n_true[formula.holders[place]] -= 1
+            is_free[variable] &= state.n_true[formula.holders[place]] > 0
+        for place in range(formula.starts[slot], formula.starts[slot + 1]):
+            state.n_true[formula.holders[place]] += not is_free[variable]
+
+
+@kernel
+def _flip(formula: Indexed, state: _State, odds: Floats, start: int, stop: int) -> None:
+    literals, offsets, holders, starts, _ = formula
+    values, n_true, violated, places, tally = state
+    for _step in range(start, stop):
+        if tally[0] == 0:
+            return
+        tally[1] += 1
+        word = substream(np.uint64(0), tally[1])
+        clause, chosen, total = violated[below(word, tally[0])], 0, 0.0
+        for position in range(offsets[clause], offsets[clause + 1]):
+            slot, breaks = slot_of(-literals[position]), 0
+            for place in range(starts[slot], starts[slot + 1]):
+                breaks += n_true[holders[place]] == 1
+            weight = odds[min(breaks, len(odds) - 1)]
+            total += weight
+            if unit(substream(word, position)) * total <= weight:
+                chosen = literals[position]
+        if chosen == 0:  # the empty clause
+            return
+        values[abs(chosen) - 1] = chosen > 0
+        for place in range(starts[slot_of(chosen)], starts[slot_of(chosen) + 1]):
+            clause = holders[place]
+            n_true[clause] += 1
+            if n_true[clause] == 1:
+                tally[0] -= 1
+                last = violated[tally[0]]
+                violated[places[clause]], places[last] = last, places[clause]
+        for place in range(starts[slot_of(-chosen)], starts[slot_of(-chosen) + 1]):
+            clause = holders[place]
+            n_true[clause] -= 1
+            if n_true[clause] == 0:
+                violated[tally[0]], places[clause] = clause, tally[0]
+                tally[0] += 1

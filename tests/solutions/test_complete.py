@@ -1,0 +1,141 @@
+"""Complete instances: extending prefixes, thinning them, and nets."""
+
+import numpy as np
+import pytest
+
+import prism_csp as pc
+from prism_csp.model.deadline import Deadline
+from prism_csp.solutions import bans, prefixes
+from prism_csp.solutions.clusters import schedule, search
+from prism_csp.solutions.clusters.net import Net
+from prism_csp.solutions.clusters.packed import pack
+
+
+def own_oracle(n, r, seed):
+    """At most r - 1 ones behind random signs, and a second pattern on a few tuples."""
+    signs = np.random.default_rng(seed).random(n) < 0.5
+
+    def forbidden(rows):
+        first = ~signs[rows]
+        second = first ^ (np.arange(r) == 0) & (rows @ np.arange(3, 3 + r) % 97 == seed)[:, None]
+        return np.stack([first, second], axis=1)
+
+    return pc.Constraints.from_function(n, r, forbidden)
+
+
+def as_set(rows):
+    found = {row.tobytes() for row in rows}
+    assert len(found) == len(rows)
+    return found
+
+
+@pytest.mark.parametrize("r", [1, 2, 3, 4, 5])
+def test_a_users_oracle_and_its_file_match_brute_force(brute, tmp_path, r):
+    oracle = own_oracle(12, r, seed=r)
+    pc.write_dimacs(oracle, tmp_path / "a.cnf")
+    truth = brute.solutions(oracle)
+    for constraints in (oracle, pc.read_dimacs(tmp_path / "a.cnf")):
+        assert as_set(pc.enumerate_solutions(constraints).solutions) == as_set(truth) != set()
+
+
+@pytest.mark.parametrize(("n", "r"), [(130, 2), (70, 3), (26, 4)])
+def test_prefixes_match_sat_across_words_blocks_and_threads(monkeypatch, n, r):
+    monkeypatch.setattr(bans, "_LEAST_WORK_FOR_THREADS", 0)
+    for oracle in (own_oracle(n, r, seed=0), pc.generate("alternating", n, r, rng=1).constraints):
+        by_sat = pc.enumerate_solutions(oracle, projection=range(n)).solutions
+        assert as_set(prefixes.extend_prefixes(oracle, Deadline())[:]) == as_set(by_sat)
+        assert len(by_sat) > 20
+
+
+@pytest.mark.parametrize("short_of", ["memory", "time"])
+def test_past_the_reach_a_sample_gives_the_lower_bound(brute, monkeypatch, short_of):
+    monkeypatch.setattr(prefixes, "_SAMPLE_SIZE", 100)
+    monkeypatch.setattr(prefixes._Pace, "is_behind", lambda *_: False)
+    monkeypatch.setattr(search, "_MOST_TUPLES_WRITTEN", 0)
+    if short_of == "memory":
+        monkeypatch.setattr(prefixes, "_MOST_PREFIXES", 150)
+    else:
+        monkeypatch.setattr(prefixes._Pace, "must_thin", lambda *_: True)
+    constraints = pc.generate("alternating", 20, 3, rng=0).constraints
+    with pytest.warns(pc.PrismWarning, match="rests on a sample.*upper bound is 96,410"):
+        count = pc.count_clusters(constraints, eps=0.1, time_limit=0.5)
+    assert 10 < count.lower <= 46 <= count.upper <= 211
+    assert count.solutions is None
+    brute.check_witnesses(constraints, count)
+    solutions = pc.count_solutions(constraints)
+    assert 50 < solutions.lower < solutions.upper == 211
+
+
+def test_a_solution_is_found_though_the_whole_sample_dies(brute, monkeypatch):
+    monkeypatch.setattr(prefixes, "_MOST_PREFIXES", 8)
+    wanted = np.isin(np.arange(14), [3, 7])
+
+    def forbidden(rows):  # any two ones, until the tuples of the last variable leave one solution
+        patterns = np.arange(8)[:, None] >> np.arange(3) & 1 == 1
+        is_wrong = (patterns != wanted[rows][:, None]).any(axis=2) & (rows[:, 2:] == 13)
+        return np.where(is_wrong[..., None], patterns, True)
+
+    oracle = pc.Constraints.from_function(14, 3, forbidden)
+    assert not len(prefixes.extend_prefixes(oracle, Deadline()))
+    assert (pc.enumerate_solutions(oracle).solutions == brute.solutions(oracle)).all()
+    assert pc.count_solutions(oracle).lower == 1
+
+
+def test_with_no_bracket_the_reason_and_the_papers_bound_are_given():
+    with pytest.warns(pc.PrismWarning, match=r"all the tuples \(4,060\).*upper bound is 24,102"):
+        pc.count_clusters(own_oracle(30, 3, seed=0), eps=0.2, time_limit=0)
+    with pytest.raises(pc.LimitError, match=r"no sample of them.*at most 24,102 clusters"):
+        pc.count_clusters(own_oracle(10**6, 3, seed=0), eps=0.2)
+
+
+def test_each_point_belongs_to_its_nearest_centre(brute):
+    rows = pc.enumerate_solutions(pc.generate("alternating", 30, 3, rng=0).constraints).solutions
+    distances, net = brute.distances(rows), Net(pack(rows))
+    for size in (1, 10, 60, 600):
+        net.refine(size, Deadline())
+        nearest = distances[:, net.centres].min(axis=1)
+        assert (distances[np.arange(len(rows)), net.centres[net.owners]] == nearest).all()
+        assert net.radius == nearest.max()
+    assert (net.radius, len(net.centres)) == (0, len(rows))
+
+
+def test_a_net_gives_a_true_cover_of_a_long_list(brute, monkeypatch, polls_allowed):
+    monkeypatch.setattr(schedule, "_FIRST_NET", 100)
+    monkeypatch.setattr(schedule, "MAX_POINTS", 500)
+    monkeypatch.setattr(schedule, "_FOR_NETS", schedule._FOR_NETS[:-1])
+    monkeypatch.setattr(schedule, "crowded_list", lambda _: True)
+    constraints = pc.generate("alternating", 50, 3, rng=0).constraints
+    known = search.SolutionSet(constraints, Deadline())
+    bracket = schedule.Bracket(20, 1, len(known.some), known.some[:1])
+    schedule.cover_a_net(own := search.Search(known, bracket), Deadline())
+    polls_allowed(300)
+    with pytest.raises(schedule.OutOfTime):
+        schedule.bound_a_sample(own, Deadline())
+    assert 4 < bracket.lower <= bracket.upper < 40
+    for label in range(bracket.upper):
+        assert brute.distances(known.some[:][bracket.labels == label]).max(initial=0) <= 20
+
+
+def test_the_sample_is_taken_in_time_to_ask_about_every_tuple(monkeypatch):
+    now, test = [0.0], prefixes.banned_values
+
+    def slowly(tour, variable, r, batches, deadline):
+        banned = test(tour, variable, r, batches, deadline)
+        now[0] += len(tour) * variable**2 / 200
+        return banned
+
+    monkeypatch.setattr(prefixes, "_SAMPLE_SIZE", 200)
+    monkeypatch.setattr(prefixes, "banned_values", slowly)
+    for module in (prefixes, pc.model.deadline):
+        monkeypatch.setattr(module, "clock", lambda: now[0])
+    answer = pc.generate("alternating", 60, 3, rng=0).constraints.query
+
+    def forbidden(rows):
+        now[0] += len(rows)
+        return answer(rows) >> np.arange(3) & 1
+
+    oracle = pc.Constraints.from_function(60, 3, forbidden)
+    whole, cut_short = (pc.enumerate_solutions(oracle, time_limit=t) for t in (10**6, 150_000))
+    assert (whole.complete, cut_short.complete) == (True, False)
+    assert 30 < len(cut_short.solutions) <= 200
+    assert as_set(cut_short.solutions) < as_set(whole.solutions)
