@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import prism_csp as pc
 from prism_csp.solutions.certificates import claims
-from prism_csp.solutions.clusters import listed, search
+from prism_csp.solutions.clusters import listed, schedule, search, unlisted
 
 # Two rings of five solutions, which need three clusters each, and one solution far from both.
 VERSION_1 = Path(__file__).parent / "fixtures" / "rings-version-1.cert"
@@ -204,9 +204,11 @@ def test_the_checker_imports_nothing_from_the_search():
         assert not [module for module in modules if "clusters" in module or "listing" in module]
 
 
-def test_a_cover_by_large_subcubes_has_a_short_witness(tmp_path):
+def test_a_cover_by_large_subcubes_has_a_short_witness(tmp_path, monkeypatch):
+    tree_only = [row for row in schedule.TABLE if row.technique is unlisted.cover_by_subcubes]
+    monkeypatch.setattr(schedule, "TABLE", tree_only)
     loose = pc.Constraints.from_clauses([[1, v] for v in range(2, 30)], n=60)
-    count = pc.count_clusters(loose, eps=0.2, time_limit=1)
+    count = pc.count_clusters(loose, eps=0.2, time_limit=None)
     verdict = round_trip(loose, count, tmp_path / "a.cert")
     assert 10**9 < verdict.upper < 2 ** (59 - 12)
     text = (tmp_path / "a.cert").read_text()

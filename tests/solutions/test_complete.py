@@ -48,7 +48,7 @@ def test_prefixes_match_sat_across_words_blocks_and_threads(monkeypatch, n, r):
 
 
 @pytest.mark.parametrize("short_of", ["memory", "time"])
-def test_past_the_reach_a_sample_gives_the_lower_bound(brute, monkeypatch, short_of):
+def test_past_the_reach_a_sample_gives_the_lower_bound(brute, monkeypatch, polls_allowed, short_of):
     monkeypatch.setattr(prefixes, "_SAMPLE_SIZE", 100)
     monkeypatch.setattr(prefixes._Pace, "is_behind", lambda *_: False)
     monkeypatch.setattr(search, "_MOST_TUPLES_WRITTEN", 0)
@@ -57,11 +57,13 @@ def test_past_the_reach_a_sample_gives_the_lower_bound(brute, monkeypatch, short
     else:
         monkeypatch.setattr(prefixes._Pace, "must_thin", lambda *_: True)
     constraints = pc.generate("alternating", 20, 3, rng=0).constraints
+    polls_allowed(1000)
     with pytest.warns(pc.PrismWarning, match="rests on a sample.*upper bound is 96,410"):
-        count = pc.count_clusters(constraints, eps=0.1, time_limit=0.5)
+        count = pc.count_clusters(constraints, eps=0.1)
     assert 10 < count.lower <= 46 <= count.upper <= 211
     assert count.solutions is None
     brute.check_witnesses(constraints, count)
+    polls_allowed(1000)
     solutions = pc.count_solutions(constraints)
     assert 50 < solutions.lower < solutions.upper == 211
 
