@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint lab notebooks bench instances
+.PHONY: demo test lint docs lab notebooks bench instances
 
 demo: .venv/base.stamp
 	$(BIN)/prism-csp demo
@@ -14,14 +14,18 @@ lint: .venv/dev.stamp
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: .venv/docs.stamp
+	$(BIN)/sphinx-build -q -W --keep-going -E -d build/doctrees docs site
+
 lab: .venv/lab.stamp
-	PATH="$(CURDIR)/$(BIN):$$PATH" jupyter lab notebooks/1-tour.ipynb $(LAB_OPTIONS)
+	PATH="$(CURDIR)/$(BIN):$$PATH" jupyter docs lab notebooks/1-tour.ipynb $(LAB_OPTIONS)
 
 notebooks: .venv/dev.stamp
 	$(BIN)/python notebooks/execute.py $(SAVE)
 
 bench: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.inclusion
 	$(BIN)/python -m benchmarks.dimacs
 	$(BIN)/python -m benchmarks.sweeps
 	$(BIN)/python -m benchmarks.sparse_speed

@@ -26,6 +26,7 @@ def test_the_demo(cli):
     assert large["n_verified"] <= 600
     assert (small["solutions"]["lower"], small["clusters"]["upper"]) == (601, 5)
     assert small["round_trip"]
+    assert min(finished.json[size]["control_error"] for size in ("large", "small")) > 0.3
     assert "601 (exact)" in cli("demo").out
     assert not list(Path().iterdir())
 

@@ -30,12 +30,17 @@ def command(
     report({"seed": seed, "large": large, "small": small}, text, as_json=as_json, ok=ok)
 
 
-def _recover(constraints: Any, planted: Any, eps: float, seed: int) -> tuple[Any, dict[str, Any]]:
+def _recover(
+    constraints: Any, planted: Any, eps: float, seed: int, control: str
+) -> tuple[Any, dict[str, Any]]:
     import prism_csp as pc
 
-    result = pc.recover(constraints, pc.Verifier.from_assignment(planted, rng=seed), eps, rng=seed)
+    verifier = pc.Verifier.from_assignment(planted, rng=seed)
+    result = pc.recover(constraints, verifier, eps, rng=seed)
+    blind = pc.recover(constraints, verifier, eps, method=control, max_verified=0, rng=seed)
     names = ("eps", "certified", "error_bound", "n_verified", "n_queries", "seconds")
     fields = {name: getattr(result, name) for name in names}
+    fields["control_error"] = float((blind.assignment != planted).mean())
     error = float((result.assignment != planted).mean())
     return result.assignment, {"n": constraints.n, "r": constraints.r, "error": error} | fields
 
@@ -44,8 +49,8 @@ def _recover_a_million(seed: int) -> dict[str, Any]:
     import prism_csp as pc
 
     for n in (10_000, LARGE_N):  # the small run keeps compilation out of the time reported
-        instance = pc.generate("random", n, LARGE_R, rng=seed)
-        _, fields = _recover(instance.constraints, instance.planted, LARGE_EPS, seed)
+        instance = pc.generate("alternating", n, LARGE_R, rng=seed)
+        _, fields = _recover(instance.constraints, instance.planted, LARGE_EPS, seed, "auto")
     return fields
 
 
@@ -57,7 +62,7 @@ def _check_by_sat(seed: int) -> dict[str, Any]:
         path = Path(folder, "demo.cnf")
         pc.write_dimacs(instance.constraints, path)
         constraints = pc.read_dimacs(path)
-    assignment, fields = _recover(constraints, instance.planted, SMALL_EPS, seed)
+    assignment, fields = _recover(constraints, instance.planted, SMALL_EPS, seed, "sat")
     checked = pc.check(constraints, assignment, eps=SMALL_EPS)
     solutions = pc.count_solutions(constraints)
     clusters = pc.count_clusters(constraints, eps=SMALL_EPS)
@@ -72,20 +77,23 @@ def _check_by_sat(seed: int) -> dict[str, Any]:
     }
 
 
-def _recovery_rows(fields: dict[str, Any]) -> dict[str, object]:
+def _recovery_rows(fields: dict[str, Any], control: str) -> dict[str, object]:
     verdict = "certified" if fields["certified"] else "NOT certified"
     return {
         "error": f"{fields['error']:.2%} ({verdict}; upper bound {fields['error_bound']:.2%})",
         "verified": f"{fields['n_verified']:,} of {fields['n']:,} variables",
+        "control": f"{control} with nothing verified is {fields['control_error']:.0%} wrong",
     }
 
 
 def _describe_large(fields: dict[str, Any]) -> str:
-    rows = _recovery_rows(fields) | {
-        "queries": f"{fields['n_queries']:,} ({fields['n_queries'] / LARGE_N:.1f} a variable)",
+    rows = _recovery_rows(fields, "the same method") | {
+        "queries": f"{fields['n_queries']:,} ({fields['n_queries'] / LARGE_N:.1f} per variable)",
         "time": f"{fields['seconds']:.2f} s",
     }
-    title = f"1. Recover a 'random' instance: n = {LARGE_N:,}, r = {LARGE_R}, eps = {LARGE_EPS}"
+    title = (
+        f"1. Recover an 'alternating' instance: n = {LARGE_N:,}, r = {LARGE_R}, eps = {LARGE_EPS}"
+    )
     return f"{title}\n{table(rows)}"
 
 
@@ -101,7 +109,7 @@ def _describe_small(fields: dict[str, Any]) -> str:
     verdict = "within eps" if fields["within_eps"] else "NOT shown to be within eps"
     rows = {
         "DIMACS": f"{fields['n_clauses']:,} clauses written, and read back {read_back}",
-        **_recovery_rows(fields),
+        **_recovery_rows(fields, "a SAT solver"),
         "SAT check": f"distance {fields['distance']} from a solution, {verdict}",
         "solutions": bracket(fields["solutions"]),
         "clusters": bracket(fields["clusters"]),
