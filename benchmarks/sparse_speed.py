@@ -1,5 +1,7 @@
 """Propagation against networkx, and sparse recovery: `python -m benchmarks.sparse_speed`."""
 
+import time
+import timeit
 import tracemalloc
 from collections.abc import Callable, Iterator
 
@@ -52,11 +54,12 @@ def recovery(method: str, family: str, r: int, n: int, density: float) -> list[s
             instance.constraints, verifier, 0.1, method=method, max_verified=600, rng=0
         )
 
-    seconds = median_seconds(recover, repeats=3)
+    recover()  # may compile
     tracemalloc.start()
     guesses = sum(step.event == "assign" for step in recover().trace)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
+    seconds = timeit.timeit(recover, number=1, timer=time.process_time)
     costs = f"{seconds:.2f}", f"{1e9 * seconds / n_clauses:,.0f}", f"{peak / n_clauses:.0f}"
     return [method, f"{family}, r = {r}, m = {density} n", f"{n:,}", str(guesses), *costs]
 
@@ -76,7 +79,7 @@ def main() -> None:
     ]
     print_table(
         "Whole recoveries",
-        ["method", "instance", "n", "guesses", "seconds", "ns a clause", "peak bytes a clause"],
+        ["method", "instance", "n", "guesses", "CPU s", "ns a clause", "peak bytes a clause"],
         (recovery(*run) for run in runs),
     )
 

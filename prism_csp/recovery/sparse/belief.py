@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaln, expit
 
-from prism_csp.model.arrays import Bools, Floats, Indices
+from prism_csp.model.arrays import Bools, Floats
 from prism_csp.model.compiled import inlined, kernel
 from prism_csp.model.verifier import Samples
 from prism_csp.recovery.guess import FullGuess, commoner_value
@@ -29,7 +29,8 @@ _PATIENCE = 15
 _TOLERANCE = 1e-3
 _UNIT = 1e50
 """A variable's odds are `odds * _UNIT ** powers`, which spares a logarithm for each message."""
-_CERTAIN = 1 << 40
+_CERTAIN = math.inf
+_READ_AHEAD = 64
 
 
 class Beliefs(NamedTuple):
@@ -60,7 +61,7 @@ class Belief:
 
 def settle(factors: Factors, n: int, fixed: Samples, prior: float, stray_xors: float) -> Beliefs:
     """Pass messages until the beliefs settle. `prior` is the chance of True without constraints."""
-    odds, powers = np.full(n, prior / (1 - prior)), np.zeros(n, np.int64)
+    odds, powers = np.tile([prior / (1 - prior), 0], (n, 1)).T  # side by side, for the cache
     powers[fixed.variables] = np.where(fixed.values, _CERTAIN, -_CERTAIN)
     messages = np.ones(len(factors.variables))
     widest = int(np.diff(factors.starts).max(initial=0))
@@ -91,12 +92,12 @@ def _share_true(sample: Bools) -> float:
 
 
 @inlined
-def _chance(odds: float, power: int) -> float:
+def _chance(odds: float, power: float) -> float:
     return odds / (1 + odds) if power == 0 else 1.0 * (power > 0)
 
 
 @kernel
-def _chances(odds: Floats, powers: Indices) -> Floats:
+def _chances(odds: Floats, powers: Floats) -> Floats:
     chances = np.empty(len(odds))
     for variable in range(len(odds)):
         chances[variable] = _chance(odds[variable], powers[variable])
@@ -105,7 +106,7 @@ def _chances(odds: Floats, powers: Indices) -> Floats:
 
 @kernel
 def _sweep(
-    factors: Factors, widest: int, strays: Floats, messages: Floats, odds: Floats, powers: Indices
+    factors: Factors, widest: int, strays: Floats, messages: Floats, odds: Floats, powers: Floats
 ) -> tuple[Floats, Floats]:
     """Renew each factor's messages in turn, and return the expected shares stray and broken.
 
@@ -118,6 +119,9 @@ def _sweep(
     earlier = np.empty(widest)
     n_stray, n_broken, n_factors, read = np.zeros(2), np.zeros(2), np.zeros(2), 0
     for factor in range(len(counts)):
+        if factor % _READ_AHEAD == 0:  # only to fill the cache: these reads can overlap
+            for position in range(starts[factor], starts[min(factor + _READ_AHEAD, len(counts))]):
+                earlier[-1] += odds[variables[position]]
         start, width = starts[factor], starts[factor + 1] - starts[factor]
         for column in range(width):
             variable = variables[start + column]

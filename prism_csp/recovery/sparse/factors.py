@@ -16,6 +16,7 @@ from prism_csp.model.compiled import kernel
 from prism_csp.model.hashing import below, substream
 
 NO_PARITY = -1
+_LOW_BITS = (1 << 31) - 1
 
 
 class Factors(NamedTuple):
@@ -35,37 +36,42 @@ class Factors(NamedTuple):
 
 def factors_of(network: Network) -> Factors:
     members, offsets, clauses = network.members, network.offsets, np.arange(len(network))
-    distinct = np.flatnonzero(_first_alike(members, offsets, clauses, 0) == clauses)
-    leaders = _first_alike(members, offsets, distinct, 1)
-    order = np.argsort(leaders, kind="stable")
-    bounds = np.flatnonzero(np.diff(leaders[order], prepend=-1, append=len(network)))
-    return Factors(*_gather(members, offsets, distinct[order], bounds))
+    leaders = _first_alike(members, offsets, clauses, 1)
+    sharing = np.flatnonzero(np.bincount(leaders)[leaders] > 1)
+    distinct = np.delete(clauses, sharing[_first_alike(members, offsets, sharing, 0) != sharing])
+    ordered = distinct[np.argsort(leaders[distinct], kind="stable")]
+    bounds = np.flatnonzero(np.diff(leaders[ordered], prepend=-1, append=len(network)))
+    return Factors(*_gather(members, offsets, ordered, bounds))
 
 
 @kernel
 def _first_alike(members: Nodes, offsets: Indices, clauses: Indices, shift: int) -> Indices:
-    """Return for each clause the first with the same literals, or with `shift` 1, variables."""
-    table = np.full(2 * len(clauses) + 1, -1, np.int32)
-    firsts = np.empty(len(clauses), np.int64)
+    """Return for each clause the first with the same literals, or with `shift` 1, variables.
+
+    A slot holds a clause under some bits of its hash, which spares most looks at other clauses.
+    """
+    table = np.full(2 * len(clauses) + 1, -1, np.int64)
+    firsts, words = np.empty(len(clauses), np.int64), np.empty(len(clauses), np.uint64)
+    for index, clause in enumerate(clauses):
+        word = np.uint64(0)
+        for position in range(offsets[clause], offsets[clause + 1]):
+            word = substream(word, members[position] >> shift)
+        words[index] = word
     for index, clause in enumerate(clauses):
         start, width = offsets[clause], offsets[clause + 1] - offsets[clause]
-        word = np.uint64(width)
-        for column in range(width):
-            word = substream(word, members[start + column] >> shift)
-        slot = below(word, len(table))
+        slot, tag = below(words[index], len(table)), np.int64(words[index]) & _LOW_BITS
         while table[slot] >= 0:
-            other, column = offsets[table[slot]], 0
-            if offsets[table[slot] + 1] - other == width:
-                while column < width and not (
-                    (members[start + column] ^ members[other + column]) >> shift
-                ):
-                    column += 1
-                if column == width:
+            other = table[slot] & _LOW_BITS
+            if table[slot] >> 31 == tag and offsets[other + 1] - offsets[other] == width:
+                differences = 0
+                for column in range(width):
+                    differences |= members[start + column] ^ members[offsets[other] + column]
+                if not differences >> shift:
                     break
             slot = slot + 1 if slot + 1 < len(table) else 0
         if table[slot] < 0:
-            table[slot] = clause
-        firsts[index] = table[slot]
+            table[slot] = tag << 31 | clause
+        firsts[index] = table[slot] & _LOW_BITS
     return firsts
 
 
