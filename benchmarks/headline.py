@@ -19,7 +19,7 @@ def against_n() -> None:
     axes = map(with_open_frame, figure.subplots(1, 3))
     titles = {
         "n_verified": "Verified values do not grow",
-        "n_queries": "Work grows linearly",
+        "n_queries": "Work is at most linear",
         "unrevealed_error": "Without them, it is chance",
     }
     for ax, (column, title) in zip(axes, titles.items(), strict=True):

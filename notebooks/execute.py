@@ -11,7 +11,9 @@ from nbclient import NotebookClient
 def execute(path: Path, save: bool) -> None:
     notebook = nbformat.read(path, as_version=4)
     # Timings and widget states would change the file on every run.
-    NotebookClient(notebook, timeout=1800, record_timing=False).execute()
+    # The sliders only call a function that the cell before has run, and they can hang the client.
+    skipped = {"skip_cells_with_tag": "interactive"}
+    NotebookClient(notebook, timeout=1800, record_timing=False, **skipped).execute()
     notebook.metadata.pop("widgets", None)
     for cell in notebook.cells:
         if any(

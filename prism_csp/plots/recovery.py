@@ -14,8 +14,8 @@ _BESIDE_A_TEST = {"rotation": 90, "ha": "right", "va": "top", "fontsize": "small
 def trace(result: Recovery, *, ax: Axes | None = None) -> Axes:
     """Draw the share of variables left open after each step, and where a guess was tested.
 
-    A method that makes another guess starts afresh, and so does the line. A marker shows how many
-    verified values the step rested on.
+    The line starts afresh each time that a method learns again, which "auto" may do more than
+    once between tests. A marker shows how many verified values the step rested on.
 
     Parameters
     ----------
@@ -38,11 +38,12 @@ def trace(result: Recovery, *, ax: Axes | None = None) -> Axes:
     if not isinstance(result, Recovery):
         raise InputError(f"expected the result of recover, got {type(result).__name__}")
     ax, n = new_axes(ax), len(result.assignment)
-    line, tests = [(0.0, 1.0)], []
+    line = [(0.0, 1.0)]
+    tests: dict[float, int] = {}
     marks: list[tuple[float, float, int]] = []
     for step in result.trace:
         if step.event == "test":
-            tests.append((len(marks) + 0.5, step.n_verified))
+            tests[len(marks) + 0.5] = step.n_verified
         elif step.event == "assign":
             if step.unassigned > (line[-1][1] * n) + 1:
                 line += [(np.nan, np.nan), (len(marks) + 0.5, step.unassigned / n)]
@@ -55,7 +56,7 @@ def trace(result: Recovery, *, ax: Axes | None = None) -> Axes:
         )
         points = np.transpose([mark[:2] for mark in marks if mark[2] == level])
         ax.plot(*points, linestyle="none", label=name, **series_style(level))  # type: ignore[arg-type]
-    for index, (place, n_verified) in enumerate(tests):
+    for index, (place, n_verified) in enumerate(tests.items()):
         has_passed = result.certified and index == len(tests) - 1
         text = f"{'passed' if has_passed else 'not passed'} at {n_verified:,} verified"
         ax.axvline(place, color="black", linewidth=0.8, linestyle="-" if has_passed else "--")

@@ -120,9 +120,9 @@ class _Tester:
         self.attempts.append(_Attempt(guess, evidence, len(run.known.variables), run.n_draws))
 
     def _ask_for_a_guess(self) -> None:
+        if self.attempts and self._guesses:
+            self._record()
         if guess := self._next_guess():
-            if self.attempts:
-                self._record()
             self.enter(guess)
 
     def _next_guess(self) -> Guess | None:
@@ -197,7 +197,8 @@ class _Tester:
 
     def verdict(self) -> Verdict:
         run, eps, last = self.run, self.eps, self.attempts[-1]
-        best = min(reversed(self.attempts), key=lambda attempt: attempt.evidence.bound(eps))
+        bounds = {attempt: attempt.evidence.bound(eps) for attempt in reversed(self.attempts)}
+        best = min(bounds, key=bounds.__getitem__)
         n_more = math.ceil(min(1.5 * best.likely_more(eps), run.n_draws + 8 / eps))
         if best.evidence.size:
             self._record()
@@ -209,7 +210,7 @@ class _Tester:
         assignment, as_tested = best.guess.everywhere()
         assignment[run.known.variables] = run.known.values  # can only lower the error
         evidence, name, trouble = best.evidence, best.guess.method, best.guess.trouble
-        bound = evidence.bound(eps) if as_tested else 1.0
+        bound = bounds[best] if as_tested else 1.0
         if bound <= eps:
             return Verdict(assignment, bound, name, trouble)
         if (unverified := self._unverified_share) <= eps:

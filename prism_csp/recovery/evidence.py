@@ -41,7 +41,7 @@ class Evidence:
         0.04
         """
         low, high = (0.0, eps) if self.shortfall(eps) <= 0 else (eps, 1.0)
-        for _ in range(40):
+        for _ in range(24):
             middle = (low + high) / 2
             if middle < 1 and self.shortfall(middle) <= 0:
                 high = middle
