@@ -18,7 +18,10 @@ InstanceFile = Annotated[
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of text.")]
 Lenient = Annotated[
-    bool, typer.Option("--lenient", help="Warn, not stop, if the header disagrees with the body.")
+    bool,
+    typer.Option(
+        "--lenient", help="Only warn if the `p cnf` line is missing or disagrees with the clauses."
+    ),
 ]
 Seed = Annotated[
     int | None,
@@ -27,7 +30,12 @@ Seed = Annotated[
     ),
 ]
 TimeLimit = Annotated[
-    float, typer.Option("--time-limit", metavar="SECONDS", help="Then report the bracket so far.")
+    float,
+    typer.Option(
+        "--time-limit",
+        metavar="SECONDS",
+        help="Stop after this long, and report what is proven so far.",
+    ),
 ]
 
 

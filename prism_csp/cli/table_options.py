@@ -22,10 +22,13 @@ Task = Annotated[
 ]
 Label = Annotated[
     list[str] | None,
-    typer.Option(metavar="HEADER", help="The column of labels; repeat it for each of a row's."),
+    typer.Option(
+        metavar="HEADER", help="The column of labels; repeat it if a row holds several answers."
+    ),
 ]
 Abstain = Annotated[
-    list[str] | None, typer.Option(metavar="VALUE", help="This means no answer; repeatable.")
+    list[str] | None,
+    typer.Option(metavar="VALUE", help="A value that means no answer; repeatable."),
 ]
 Positive = Annotated[
     list[str] | None,
@@ -36,7 +39,7 @@ Positive = Annotated[
 ]
 Ignore = Annotated[
     list[str] | None,
-    typer.Option(metavar="HEADER", help="Leave out this column; * is any text; repeatable."),
+    typer.Option(metavar="HEADER", help="Leave out this column; * matches any text; repeatable."),
 ]
 NoHeader = Annotated[
     bool,
@@ -45,7 +48,8 @@ NoHeader = Annotated[
     ),
 ]
 Rows = Annotated[
-    str | None, typer.Option(metavar="workers|tasks", help="Read a matrix whose rows are these.")
+    str | None,
+    typer.Option(metavar="workers|tasks", help="Read a matrix, and say what each of its rows is."),
 ]
 Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet of answers.")]
 Encoding = Annotated[

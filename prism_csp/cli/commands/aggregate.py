@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from prism_csp.reviews.aggregation import Aggregation
 
 _METHODS = (
-    "auto, majority, signed, exponential, prism, dawid-skene, ebcc, whole-reviews, cohorts, "
-    "factors or constant."
+    "auto weighs all that suit the table. Or one of majority, signed, exponential, prism, "
+    "dawid-skene, ebcc, whole-reviews, cohorts, factors and constant."
 )
 _HOLDOUT = "Keep this many verified tasks out of the fit, for an exact error interval."
 _DIGITS = 4
@@ -30,10 +30,10 @@ def command(
     ],
     out: Annotated[
         str | None,
-        typer.Option(metavar="FILE", help=f"Write task, label, confidence: {tables.OUT}"),
+        typer.Option(metavar="FILE", help=f"Write task, label and confidence here: {tables.OUT}"),
     ] = None,
     method: Annotated[str, typer.Option(metavar="NAME", help=_METHODS)] = "auto",
-    r: Annotated[int | None, typer.Option("--r", help="The method prism's tuple size.")] = None,
+    r: Annotated[int | None, typer.Option("--r", help="Tuple size, for --method prism.")] = None,
     holdout: Annotated[int, typer.Option(min=0, help=_HOLDOUT)] = 0,
     worker: tables.Worker = None,
     task: tables.Task = None,

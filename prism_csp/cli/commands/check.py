@@ -27,7 +27,10 @@ def command(
         str | None, typer.Option(metavar="FILE", help="Write the nearest solution found here.")
     ] = None,
     clusters: Annotated[
-        bool, typer.Option("--clusters", help="Also count eps-clusters, and say which it is in.")
+        bool,
+        typer.Option(
+            "--clusters", help="Also count eps-clusters, and name the nearest solution's."
+        ),
     ] = False,
     verified: Annotated[
         str | None,
@@ -43,8 +46,9 @@ def command(
 ) -> None:
     """Check by SAT that an assignment is within eps of a solution.
 
-    Reports the clauses that it violates and its distance to the nearest solution. Exit status 0
-    means that it is within eps; 1 that it is not, or that time ran out before that was known.
+    Reports the clauses that it violates and in how many variables it differs from the nearest
+    solution. Exit status 0 means that it is within eps; 1 that it is not, or that time ran out
+    before that was known.
     """
     import prism_csp as pc
     from prism_csp.cli.brackets import print_result, warn_of_projection

@@ -23,7 +23,7 @@ def command(
     ],
     certificate: Annotated[
         str | None,
-        typer.Option(metavar="FILE", help="Write the witnesses of both bounds, for `verify`."),
+        typer.Option(metavar="FILE", help="Write the evidence for both bounds, for `verify`."),
     ] = None,
     time_limit: TimeLimit = 60,
     lenient: Lenient = False,
@@ -31,9 +31,9 @@ def command(
 ) -> None:
     """Count the eps-clusters of the solutions of a CNF file.
 
-    The count is the fewest sets of Hamming diameter at most floor(eps * n) that cover all
-    solutions, over all declared variables. It is exact, or a proven bracket if the time limit or
-    Ctrl-C comes first.
+    A cluster is a set of solutions that differ pairwise in at most floor(eps * n) of the n declared
+    variables. The count is the fewest clusters that cover all solutions. It is exact, or a proven
+    lower and upper bound if the time limit or Ctrl-C comes first.
     """
     import prism_csp as pc
     from prism_csp.cli.brackets import print_result, warn_of_projection

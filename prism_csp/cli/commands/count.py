@@ -25,8 +25,8 @@ def command(
 ) -> None:
     """Count the solutions of a CNF file, over all declared variables.
 
-    The count is exact, or a proven bracket if the time limit or Ctrl-C comes first. For a hard
-    formula that stays open, try a dedicated model counter such as Ganak on the same file.
+    The count is exact, or a proven lower and upper bound if the time limit or Ctrl-C comes first.
+    If the bounds stay apart, try a dedicated model counter such as Ganak on the same file.
     """
     from prism_csp import count_solutions, read_dimacs
     from prism_csp.cli.brackets import bracket_in_words, print_result

@@ -37,12 +37,16 @@ def command(
     out: Annotated[
         str,
         typer.Option(
-            "--out", metavar="FILE", help="The CNF file (.gz, .bz2, .xz), or - for standard output."
+            "--out",
+            metavar="FILE",
+            help="The CNF file to write (.gz, .bz2 and .xz compress), or - for standard output.",
         ),
     ] = "-",
     planted: Annotated[
         str | None,
-        typer.Option("--planted", metavar="FILE", help="Also write the planted assignment."),
+        typer.Option(
+            "--planted", metavar="FILE", help="Also write the planted assignment, as v lines."
+        ),
     ] = None,
     as_json: Json = False,
 ) -> None:

@@ -27,8 +27,8 @@ def command(
     """Describe the implication graph, and export it.
 
     The clause (a or b) gives the edges -a -> b and -b -> a. Wider clauses give edges only once
-    --verified has shortened them. A contradictory variable has both of its values in one strong
-    component, so there is no solution.
+    --verified has shortened them. A strong component is a largest set of literals that imply one
+    another. A contradictory variable has both of its values in one, so there is no solution.
 
     \b
     Example:

@@ -36,7 +36,7 @@ def command(
     sheet: tables.Sheet = None,
     encoding: tables.Encoding = None,
     eps: Annotated[float, typer.Option(help="For CNF: the eps that `recover` will get.")] = 0.05,
-    delta: Annotated[float, typer.Option(help="For CNF: its delta.")] = 0.05,
+    delta: Annotated[float, typer.Option(help="For CNF: the delta that it will get.")] = 0.05,
     lenient: Lenient = False,
     seed: Seed = None,
     as_json: Json = False,

@@ -16,12 +16,29 @@ def command(
     results: Annotated[str, typer.Argument(metavar="RESULTS", help="A CSV file from `sweep`.")],
     out: Annotated[str, typer.Option(metavar="FILE", help="The figure: .png, .pdf or .svg.")],
     style: Annotated[
-        str, typer.Option(metavar="NAME", help="auto, success, scaling, phase or clusters.")
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="success (a rate), scaling (a median), phase (success over two parameters), "
+            "clusters (bounds on their number), or auto to choose from the columns.",
+        ),
     ] = "auto",
-    x: Annotated[str | None, typer.Option(metavar="COLUMN", help="The horizontal axis.")] = None,
-    y: Annotated[str | None, typer.Option(metavar="COLUMN", help="The vertical axis.")] = None,
+    x: Annotated[
+        str | None,
+        typer.Option(
+            metavar="COLUMN", help="The horizontal axis. Default: a parameter that varies."
+        ),
+    ] = None,
+    y: Annotated[
+        str | None,
+        typer.Option(
+            metavar="COLUMN",
+            help="The vertical axis; for --style success, the true-or-false outcome.",
+        ),
+    ] = None,
     by: Annotated[
-        list[str] | None, typer.Option(metavar="COLUMN", help="One series a value; repeatable.")
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="Draw a series for each of its values; repeatable."),
     ] = None,
     as_json: Json = False,
 ) -> None:

@@ -45,8 +45,9 @@ def command(
 ) -> None:
     """Find the values that follow from a few verified ones, hop by hop.
 
-    It starts from --verified, or else from random values of --planted, or else from the unit
-    clauses alone. Exits with status 1 on a conflict: no solution has the starting values.
+    In each hop, a clause whose other literals are all false forces its last one. It starts from
+    --verified, or else from random values of --planted, or else from the unit clauses alone. Exits
+    with status 1 on a conflict: no solution has the starting values.
 
     \b
     Example:

@@ -27,7 +27,9 @@ def command(
         typer.Option(metavar="FILE", help="True values of any origin: learnt from, not tested on."),
     ] = None,
     eps: Annotated[float, typer.Option(help="The share of variables that may be wrong.")] = 0.05,
-    delta: Annotated[float, typer.Option(help="The chance that a certificate is false.")] = 0.05,
+    delta: Annotated[
+        float, typer.Option(help="The greatest chance of certifying a result with more errors.")
+    ] = 0.05,
     method: Annotated[
         str,
         typer.Option(
@@ -37,17 +39,35 @@ def command(
         ),
     ] = "auto",
     constants: Annotated[
-        str, typer.Option(metavar="KIND", help="For the paper's methods: practical or paper.")
+        str,
+        typer.Option(
+            metavar="KIND",
+            help="For the paper's methods: practical, or paper for the printed constants.",
+        ),
     ] = "practical",
     assume_promise: Annotated[
-        bool, typer.Option("--assume-promise", help="Skip the test where logic alone suffices.")
+        bool,
+        typer.Option(
+            "--assume-promise",
+            help="Trust that no clause forbids the truth, and skip the test on fresh values if "
+            "implications alone fix enough variables (auto and panel, on dense instances).",
+        ),
     ] = False,
-    max_verified: Annotated[int | None, typer.Option(help="Budget of verified samples.")] = None,
-    max_queries: Annotated[int | None, typer.Option(help="Budget of tuples asked about.")] = None,
-    hops: Annotated[int | None, typer.Option(help="Run multihop with this hop limit.")] = None,
+    max_verified: Annotated[
+        int | None, typer.Option(help="The most verified values to draw. Default: 10,000 or more.")
+    ] = None,
+    max_queries: Annotated[
+        int | None, typer.Option(help="The most tuples to ask about. Default: 10^9 or more.")
+    ] = None,
+    hops: Annotated[
+        int | None, typer.Option(help="Run multihop, with at most this many rounds of implication.")
+    ] = None,
     time_limit: Annotated[
         float,
-        typer.Option(metavar="SECONDS", help="For the SAT solver; auto gives it a twentieth."),
+        typer.Option(
+            metavar="SECONDS",
+            help="The SAT solver's time in all; auto gives each call a twentieth.",
+        ),
     ] = 60,
     out: Annotated[
         str | None, typer.Option(metavar="FILE", help="Write the assignment here, as v lines.")
@@ -58,8 +78,11 @@ def command(
 ) -> None:
     """Recover the planted assignment from a few verified values.
 
-    Give the true values with one of --planted and --verified. Exits with status 1 if the result
-    is not certified; the best assignment is still written.
+    Give the true values with one of --planted and --verified. The result is certified if a
+    test on fresh values shows that its error is at most eps. If not, the exit status is 1, and the
+    best assignment is still written.
+
+    With a table as --verified, the default seed comes from its first rows, so a rerun repeats.
 
     \b
     Examples:

@@ -16,7 +16,8 @@ def command(
     export_cnf: Annotated[
         str | None,
         typer.Option(
-            metavar="FILE", help="Write a CNF that is unsatisfiable if the cover misses nothing."
+            metavar="FILE",
+            help="Write a CNF that is unsatisfiable if the clusters miss no solution.",
         ),
     ] = None,
     time_limit: TimeLimit = 60,
@@ -27,7 +28,7 @@ def command(
 
     The checker runs none of the search. The two share the file reader, the SAT solver with its
     encoding of counters, and one formula for covering a cube. --export-cnf lets another solver
-    confirm that the cover misses no solution.
+    confirm that the certificate's clusters miss no solution.
 
     Exit status 0 means that every claim holds; 1 that one is false, or that time ran out first;
     130 that Ctrl-C came first.

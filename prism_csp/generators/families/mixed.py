@@ -1,4 +1,4 @@
-"""A near rival that only mixed anchors refute: r - 1 verified variables, one of each rare kind.
+"""A near rival that only r - 1 verified variables together refute, one of each rare kind.
 
 The rival differs from the truth on a `share` of the variables (default 0.06), which fall in r - 1
 kinds. Most tuples forbid the rival's complement, as in `impostor`. One with r - 1 disputed

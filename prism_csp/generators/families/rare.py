@@ -1,8 +1,8 @@
-"""A near rival that only rare anchors refute, and whose disputed variables are hard in themselves.
+"""A near rival that only rare sets of verified variables refute, and those say little else.
 
 The rival differs from the truth on a `share` of the variables (default 0.06). A tuple forbids its
 complement, as in `impostor`, unless it has r - 1 disputed variables. Then it forbids flips 1,0,...
-along a hidden order, as in `alternating`, so even the anchors that refute the rival say little.
+along a hidden order, as in `alternating`, so even the sets that refute the rival say little.
 """
 
 from functools import partial
