@@ -28,15 +28,19 @@ def fit_exponents(thresholds: pd.DataFrame, *, confidence: float = 0.95) -> pd.D
 
     Returns
     -------
-    A row for each fit. `low` and `high` are Student's interval for the least-squares slope of log m
-    on log n. It covers the noise between runs, not the bend of the curve beyond the sizes measured.
-    `n_min` and `n_max` are the sizes used, and `density` is the geometric mean of m / n at `n_max`.
-    With fewer than two sizes or three thresholds, the exponent is NaN.
+    pandas.DataFrame
+        A row for each fit. `exponent` is the least-squares slope of log m on log n, or NaN with
+        fewer than two sizes or three thresholds. `low` and `high` are Student's interval for it,
+        which covers the noise between runs, not the bend of the curve beyond the sizes measured.
+        `n_min` and `n_max` are the sizes used, and `density` is the geometric mean of m / n at
+        `n_max`.
 
     Examples
     --------
+    >>> import pandas as pd
+    >>> import prism_csp as pc
     >>> runs = pd.DataFrame({"n": [100, 400, 1600], "m": [1000, 8000, 64000]})
-    >>> fits = fit_exponents(runs.assign(family="parity", method="spectral", r=3))
+    >>> fits = pc.experiments.fit_exponents(runs.assign(family="parity", method="spectral", r=3))
     >>> fits[["exponent", "density"]].round(6).values.tolist()
     [[1.5, 40.0]]
     """

@@ -55,28 +55,44 @@ def success_thresholds(
 
     Parameters
     ----------
-    families, methods, sizes
-        Each combination of a family, a sparse method or "auto", and an n is searched.
-    r, options
-        As for `generate`. `options={"flipped": 0.05}` makes "parity" noisy.
-    eps, max_verified, time_limit
-        As for `recover`. The time limit is for each run's SAT solver.
+    families
+        Names from `families()`, functions as for `generate`, or a dict from names to such
+        functions. None means all the built-in ones.
+    methods
+        One or more of "auto", "multihop", "belief", "elimination", "spectral" and "sat".
+    r
+        The size of the tuples.
+    options
+        The family's own, as for `generate`. `{"flipped": 0.05}` makes "parity" noisy.
+    sizes
+        The numbers of variables, n. Each combination of a family, a method and an n is searched.
+    eps, max_verified
+        As for `recover`.
     max_m
         A search gives up here.
     repeats
         Searches for each combination, each on its own instances.
+    time_limit
+        Seconds for each run's SAT solver, or None for no limit.
     out, workers, scheduler, rng
         As for `sweep`.
 
     Returns
     -------
-    A row for each family, method, n and repeat. `m_failed` and `m_succeeded` bracket the
-    threshold, and `m` is their geometric mean. It is NaN if the first run succeeded, or if none
-    did up to `max_m`.
+    pandas.DataFrame
+        A row for each family, method, n and repeat. The threshold lies between `m_failed` and
+        `m_succeeded`, and `m` is their geometric mean. It is NaN if the first run succeeded, or if
+        none did up to `max_m`.
+
+    References
+    ----------
+    Meister and Valiant, "A Data Prism" (arXiv:1708.02740), Section 4, which asks how few tuples are
+    enough.
 
     Examples
     --------
-    >>> frame = success_thresholds("parity", sizes=[3000], repeats=1, rng=0)
+    >>> import prism_csp as pc
+    >>> frame = pc.experiments.success_thresholds("parity", sizes=[3000], repeats=1, rng=0)
     >>> bool(0.5 < frame["m"][0] / 3000 < 3)
     True
     """
@@ -106,12 +122,43 @@ def coverage_by_hop(
     scheduler: Any = None,
     rng: RngLike = None,
 ) -> pd.DataFrame:
-    """Measure the share that `n_draws` verified values fix by each hop: a sweep of `propagation`.
+    """Measure the share of variables that a few verified values fix, hop by hop.
 
-    `m` defaults to n^1.5 tuples. There is a row for each family, repeat and hop, up to the last
-    hop that any run needed, so means by hop are over all runs.
+    It is a sweep of the kind `propagation`. A hop is one round of `graphs.propagate`.
 
-    >>> frame = coverage_by_hop("example1", n=1000, m=10_000, n_draws=20, repeats=1, rng=0)
+    Parameters
+    ----------
+    families
+        Names from `families()`, functions as for `generate`, or a dict from names to such
+        functions. None means all the built-in ones.
+    n
+        The number of variables.
+    r
+        The size of the tuples.
+    m
+        How many random tuples are constrained. By default n^1.5, or all if they are fewer.
+    n_draws
+        How many verified values are drawn, with replacement.
+    repeats
+        Runs for each family, each on its own instance.
+    out, workers, scheduler, rng
+        As for `sweep`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each family, repeat and `hop`, with the share fixed so far in `coverage`. Every
+        run goes up to the last hop that any needed, so means by hop are over all runs.
+
+    References
+    ----------
+    Meister and Valiant, "A Data Prism" (arXiv:1708.02740), Section 4, which says that on the order
+    of n^1.5 tuples are enough at r = 2.
+
+    Examples
+    --------
+    >>> import prism_csp as pc
+    >>> frame = pc.experiments.coverage_by_hop("example1", n=1000, m=10_000, repeats=1, rng=0)
     >>> frame.columns.tolist()
     ['family', 'r', 'n', 'm', 'seed', 'hop', 'coverage']
     >>> float(frame["coverage"].iloc[-1])
@@ -150,20 +197,46 @@ def clusters_by_density(
     scheduler: Any = None,
     rng: RngLike = None,
 ) -> pd.DataFrame:
-    """Bracket the number of ε-clusters at m = density × n, for each n: a sweep of `clusters`.
+    """Bound the number of ε-clusters with m = density × n tuples: a sweep of `clusters`.
 
-    If linearly many tuples make the count constant, it stops growing with n at a fixed density.
-    If that takes n^(r/2), then for r > 2 it grows at every density.
+    If linearly many tuples make the count constant, it stops growing with n at a fixed density. If
+    that takes n^(r/2), then for r > 2 it grows at every density.
+
+    Parameters
+    ----------
+    families
+        Names from `families()`, functions as for `generate`, or a dict from names to such
+        functions. None means all the built-in ones.
+    r
+        The size of the tuples.
+    sizes
+        The numbers of variables, n.
+    densities
+        The numbers of constrained tuples a variable, m / n.
+    eps
+        As for `count_clusters`.
+    repeats
+        Counts for each combination, each on its own instance.
+    time_limit
+        Seconds for each count, or None for no limit.
+    out, workers, scheduler, rng
+        As for `sweep`.
 
     Returns
     -------
-    A row for each family, n, density and repeat, with the proven `lower` and `upper` of
-    `count_clusters` after `time_limit` seconds, as floats. An m past the number of tuples has no
-    row.
+    pandas.DataFrame
+        A row for each family, n, density and repeat, with the proven `lower` and `upper` of
+        `count_clusters`, as floats. An m past the number of tuples has no row.
+
+    References
+    ----------
+    Meister and Valiant, "A Data Prism" (arXiv:1708.02740), Section 4, which asks whether n^(r/2)
+    tuples are the threshold for a constant count.
 
     Examples
     --------
-    >>> frame = clusters_by_density("example1", sizes=[20], densities=[8, 100], rng=0)
+    >>> import prism_csp as pc
+    >>> frame = pc.experiments.clusters_by_density("example1", sizes=[20], densities=[8], rng=0)
     >>> frame[["m", "lower", "upper"]].values.tolist()
     [[160.0, 2.0, 2.0]]
     """

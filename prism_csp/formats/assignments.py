@@ -40,6 +40,8 @@ def read_assignment(
 ) -> Bools:
     """Read a value for every variable from `v` lines, or from a SAT or MaxSAT solver's output.
 
+    A `v` line lists signed literals: `v 1 -2 0` makes the first variable true and the second false.
+
     Parameters
     ----------
     path
@@ -63,8 +65,9 @@ def read_assignment(
 
     Examples
     --------
-    >>> write_assignment([True, False, True], "a.sol")
-    >>> read_assignment("a.sol", n=3)
+    >>> import prism_csp as pc
+    >>> pc.write_assignment([True, False, True], "a.sol")
+    >>> pc.read_assignment("a.sol", n=3)
     array([ True, False,  True])
     """
     if constraints is not None:
@@ -99,16 +102,18 @@ def read_samples(path: FilePath, n: int) -> Samples:
     Returns
     -------
     Samples
-        The variables, counted from 0, in the file's order and with its repeats; and their values.
+        A named pair of arrays: `variables`, counted from 0, in the file's order and with its
+        repeats; and their `values`.
 
     Examples
     --------
     >>> from pathlib import Path
+    >>> import prism_csp as pc
     >>> _ = Path("verified.sol").write_text("v 7 -2 0\n")
-    >>> read_samples("verified.sol", n=10)
+    >>> pc.read_samples("verified.sol", n=10)
     Samples(variables=array([6, 1]), values=array([ True, False]))
     >>> _ = Path("verified.csv").write_text("variable,value\n7,1\n2,false\n5,\n")
-    >>> read_samples("verified.csv", n=10)
+    >>> pc.read_samples("verified.csv", n=10)
     Samples(variables=array([6, 1]), values=array([ True, False]))
     """
     return read_listed_samples(path, n)[0]
@@ -145,11 +150,21 @@ def _sample_table(
 
 
 def write_assignment(assignment: ArrayLike, path: FilePath) -> None:
-    """Write booleans as `v` lines, whole or not at all. Paths are as for `write_dimacs`.
+    """Write an assignment as a SAT solver's `v` lines, whole or not at all.
 
     There is no `s SATISFIABLE` line, since a recovered assignment may violate some constraints.
 
-    >>> write_assignment([True, False, True], "-")
+    Parameters
+    ----------
+    assignment
+        A boolean for each variable.
+    path
+        The file to write. The suffixes .gz, .bz2 and .xz compress; "-" is standard output.
+
+    Examples
+    --------
+    >>> import prism_csp as pc
+    >>> pc.write_assignment([True, False, True], "-")
     c prism-csp-format: 1
     v 1 -2 3 0
     """

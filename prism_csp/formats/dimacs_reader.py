@@ -62,8 +62,10 @@ def read_dimacs(path: FilePath, *, lenient: bool = False) -> Constraints:
 
     Examples
     --------
+    >>> from pathlib import Path
+    >>> import prism_csp as pc
     >>> _ = Path("a.cnf").write_text("p cnf 4 2\n1 -2 0\n3 0\n")
-    >>> read_dimacs("a.cnf")
+    >>> pc.read_dimacs("a.cnf")
     <Constraints: n=4, r=2, 2 clauses>
     """
     tally, extras = Tally(), CountingLines()

@@ -29,11 +29,12 @@ def write_dimacs(constraints: Constraints, path: FilePath) -> None:
     constraints
         An oracle is written out in full, or refused with `LimitError` if it is too large.
     path
-        The suffixes .gz, .bz2 and .xz compress; "-" is standard output.
+        The file to write. The suffixes .gz, .bz2 and .xz compress; "-" is standard output.
 
     Examples
     --------
-    >>> write_dimacs(Constraints.from_clauses([[1, -2], [3]], n=4), "-")
+    >>> import prism_csp as pc
+    >>> pc.write_dimacs(pc.Constraints.from_clauses([[1, -2], [3]], n=4), "-")
     c prism-csp-format: 1
     p cnf 4 2
     1 -2 0

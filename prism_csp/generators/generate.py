@@ -34,7 +34,19 @@ from prism_csp.model.tuples import sample_tuples
 
 
 def families() -> dict[str, str]:
-    """Return each built-in family's name with a one-line description."""
+    """List the built-in families: the ways to plant an assignment and choose what tuples forbid.
+
+    Returns
+    -------
+    dict
+        Each name that `generate` takes, with a one-line description.
+
+    Examples
+    --------
+    >>> import prism_csp as pc
+    >>> sorted(pc.families())[:4]
+    ['alternating', 'blocks', 'code', 'decoys']
+    """
     return {name: str(_module(name).__doc__).splitlines()[0] for name in family_names()}
 
 
@@ -49,7 +61,7 @@ def generate(
     rng: RngLike = None,
     **options: Any,
 ) -> Instance:
-    """Build an instance with a planted assignment.
+    """Build constraints around a hidden true assignment, which is called planted.
 
     Parameters
     ----------
@@ -57,13 +69,16 @@ def generate(
         A name from `families()`, or your own function `(n, r, rng, **options)` that returns
         `planted, forbidden`. Its `rng` is a NumPy Generator, and `forbidden` is as for
         `Constraints.from_function`.
-    n, r
-        The number of variables, and the size of the constrained tuples.
+    n
+        The number of variables.
+    r
+        The size of the constrained tuples, from 2 to 20.
     m
         If given, only m distinct random tuples are constrained, and they are stored as clauses.
         Otherwise all are, by an oracle that takes O(n) memory.
     noise
-        The share of tuples that break the promise by forbidding the planted pattern.
+        The share of tuples that forbid the planted pattern. Above 0 this breaks the paper's promise
+        that the truth is never forbidden.
     planted
         The assignment to plant. Variables are negated wherever the family's own differs from it,
         which keeps the number of solutions and the distances between them.
@@ -71,6 +86,11 @@ def generate(
         A seed, a NumPy Generator or None. The seed used is kept in `constraints.metadata`.
     **options
         The family's own options, such as `j` for "distance".
+
+    Returns
+    -------
+    Instance
+        The constraints and the planted assignment. The same arguments and seed give the same one.
 
     Raises
     ------
@@ -80,12 +100,13 @@ def generate(
 
     Examples
     --------
-    >>> generate("distance", n=1000, r=3, j=2, rng=0).constraints
+    >>> import prism_csp as pc
+    >>> pc.generate("distance", n=1000, r=3, j=2, rng=0).constraints
     <Constraints: n=1,000, r=3, complete oracle>
     >>> def complement(n, r, rng):
     ...     truth = rng.random(n) < 0.5
     ...     return truth, lambda tuples: ~truth[tuples]
-    >>> generate(complement, n=1000, r=3, m=5000, rng=0).constraints
+    >>> pc.generate(complement, n=1000, r=3, m=5000, rng=0).constraints
     <Constraints: n=1,000, r=3, 5,000 clauses>
     """
     name, plant = _planter(family, options)

@@ -20,10 +20,32 @@ if TYPE_CHECKING:
 def strong_components(constraints: Constraints, *, given: Given = ()) -> Indices:
     """Number the strong components of `implication_graph` from 0, without building it.
 
-    Entry [v, b] is the component of "variable v has the value b", or -1 if v is given. A variable
-    with both values in one component shows that there is no solution.
+    A strong component is a largest set of literals that all imply one another. A variable with both
+    values in one component shows that there is no solution.
 
-    >>> labels = strong_components(Constraints.from_clauses([[-1, 2], [-2, 1], [-2, 3]]))
+    Parameters
+    ----------
+    constraints
+        Stored clauses, or an oracle small enough to write out.
+    given
+        Values fixed beforehand: signed literals, such as `[3, -7]`, or the samples that
+        `Verifier.draw` returns.
+
+    Returns
+    -------
+    numpy.ndarray
+        Shape (n, 2). Entry [v, b] is the component of "variable v has the value b", or -1 if v is
+        given. Variables count from 0.
+
+    Notes
+    -----
+    The components come from SciPy's `scipy.sparse.csgraph.connected_components`.
+
+    Examples
+    --------
+    >>> import prism_csp as pc
+    >>> constraints = pc.Constraints.from_clauses([[-1, 2], [-2, 1], [-2, 3]])
+    >>> labels = pc.graphs.strong_components(constraints)
     >>> bool(labels[0, 1] == labels[1, 1] != labels[2, 1])
     True
     """
@@ -31,11 +53,27 @@ def strong_components(constraints: Constraints, *, given: Given = ()) -> Indices
 
 
 def condensation(constraints: Constraints, *, given: Given = ()) -> nx.DiGraph:
-    """Return `implication_graph` with each strong component merged into one node.
+    """Return `implication_graph` with each set of literals that imply one another as one node.
 
-    Nodes are numbered as by `strong_components`, and list their literals in `members`.
+    Parameters
+    ----------
+    constraints
+        Stored clauses, or an oracle small enough to write out.
+    given
+        Values fixed beforehand: signed literals, such as `[3, -7]`, or the samples that
+        `Verifier.draw` returns.
 
-    >>> merged = condensation(Constraints.from_clauses([[-1, 2], [-2, 1], [-2, 3]]))
+    Returns
+    -------
+    networkx.DiGraph
+        An acyclic graph. Nodes are numbered as by `strong_components`, and list their literals in
+        the attribute `members`.
+
+    Examples
+    --------
+    >>> import prism_csp as pc
+    >>> constraints = pc.Constraints.from_clauses([[-1, 2], [-2, 1], [-2, 3]])
+    >>> merged = pc.graphs.condensation(constraints)
     >>> sorted(members for _, members in merged.nodes(data="members"))
     [[-3], [-1, -2], [1, 2], [3]]
     """

@@ -16,15 +16,18 @@ def write_graphml(graph: nx.DiGraph, path: FilePath) -> None:
     Parameters
     ----------
     graph
-        GraphML has no lists, so an attribute such as a condensation's `members` is written as
-        words with spaces between them. Nor can it hold control characters, which are spelled out.
+        A networkx graph. GraphML has no lists, so an attribute such as a condensation's `members`
+        is written as words with spaces between them. Nor can it hold control characters, which are
+        spelled out.
     path
-        As for `write_dimacs`.
+        The file to write. The suffixes .gz, .bz2 and .xz compress; "-" is standard output.
 
     Examples
     --------
+    >>> import networkx as nx
     >>> import prism_csp as pc
-    >>> write_graphml(pc.implication_graph(pc.Constraints.from_clauses([[1, 2]])), "a.graphml")
+    >>> graph = pc.implication_graph(pc.Constraints.from_clauses([[1, 2]]))
+    >>> pc.graphs.write_graphml(graph, "a.graphml")
     >>> sorted(nx.read_graphml("a.graphml", node_type=int).edges)
     [(-2, 1), (-1, 2)]
     """

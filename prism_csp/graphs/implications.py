@@ -23,20 +23,35 @@ MAX_GRAPH_SIZE = 10_000_000
 def implication_graph(constraints: Constraints, *, given: Given = ()) -> nx.DiGraph:
     """Return the graph on signed literals in which the clause (a or b) is -a -> b and -b -> a.
 
-    A unit clause a is the edge -a -> a. Wider clauses and empty ones give no edge; the graph's
-    attributes `n_wide` and `n_empty` count them.
+    The literal 3 says that the third variable is true, and -3 that it is false. A unit clause a is
+    the edge -a -> a. Wider clauses and empty ones give no edge.
 
     Parameters
     ----------
+    constraints
+        Stored clauses, or an oracle small enough to write out.
     given
-        Signed literals, or the samples that `Verifier.draw` returns. Their variables leave the
-        graph, and the clauses that they shorten to two literals or one become edges.
+        Values fixed beforehand: signed literals, such as `[3, -7]`, or the samples that
+        `Verifier.draw` returns. Their variables leave the graph, and the clauses that they shorten
+        to two literals or one become edges.
+
+    Returns
+    -------
+    networkx.DiGraph
+        Its attributes `n_wide` and `n_empty` count the clauses that were too wide, or empty.
+
+    Raises
+    ------
+    LimitError
+        Past 10 million nodes and edges.
 
     Examples
     --------
-    >>> sorted(implication_graph(Constraints.from_clauses([[1, -2]])).edges)
+    >>> import prism_csp as pc
+    >>> sorted(pc.implication_graph(pc.Constraints.from_clauses([[1, -2]])).edges)
     [(-1, -2), (2, 1)]
-    >>> sorted(implication_graph(Constraints.from_clauses([[1, -2, 3]]), given=[2]).edges)
+    >>> wide = pc.Constraints.from_clauses([[1, -2, 3]])
+    >>> sorted(pc.implication_graph(wide, given=[2]).edges)
     [(-3, 1), (-1, 3)]
     """
     import networkx as nx

@@ -22,16 +22,19 @@ UNREACHED = -1
 
 
 class Inference(NamedTuple):
-    """`clause` forces `literal`, as earlier hops made the rest false. None for a given literal."""
+    """One step of `Propagation.explain`, as a named tuple: a clause forces a literal."""
 
     hop: int
+    """The round in which the literal was forced; 0 if it was given."""
     literal: int
+    """The signed literal."""
     clause: tuple[int, ...] | None
+    """The clause whose other literals earlier hops made false; None for a given literal."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Propagation:
-    """The values that follow from some given ones.
+    """What `propagate` returns: the values that follow from some given ones.
 
     Attributes
     ----------
@@ -54,6 +57,7 @@ class Propagation:
 
     @property
     def reached(self) -> Bools:
+        """For each variable, whether it was given or forced."""
         return np.not_equal(self.hop, UNREACHED)
 
     @property
@@ -79,7 +83,25 @@ class Propagation:
         return Clauses(literals, np.concatenate([[0], np.cumsum(network.widths[violated])]))
 
     def explain(self, literal: int) -> list[Inference]:
-        """Return the inferences that force a signed literal, each after those that it rests on."""
+        """Show why a literal is forced.
+
+        Parameters
+        ----------
+        literal
+            A signed literal that the propagation reached.
+
+        Returns
+        -------
+        list of Inference
+            The inferences that force it, each after those that it rests on.
+
+        Examples
+        --------
+        >>> import prism_csp as pc
+        >>> found = pc.graphs.propagate(pc.Constraints.from_clauses([[-1, 2]]), [1])
+        >>> found.explain(2)
+        [Inference(hop=0, literal=1, clause=None), Inference(hop=1, literal=2, clause=(-1, 2))]
+        """
         steps: dict[int, Inference] = {}
         pending = [self._require_forced(literal)]
         while pending:
@@ -121,20 +143,35 @@ def propagate(
 ) -> Propagation:
     """Find the values that the clauses force, hop by hop, in time linear in their size.
 
-    A conflict does not stop it: a variable keeps the first value that it gets, and the clauses
-    that end up false are in `conflicts`.
+    In each hop, a clause whose other literals were made false by earlier hops forces its last one.
+    A conflict does not stop it: a variable keeps the first value that it gets, and the clauses that
+    end up false are in `conflicts`.
 
     Parameters
     ----------
+    constraints
+        Stored clauses, or an oracle small enough to write out.
     given
-        Signed literals, or the samples that `Verifier.draw` returns.
+        Values fixed beforehand: signed literals, such as `[3, -7]`, or the samples that
+        `Verifier.draw` returns.
     hops
         Stop after this many hops. By default, go on until nothing more is forced.
 
+    Returns
+    -------
+    Propagation
+        Each variable's value and hop, and the reasons for them.
+
+    Notes
+    -----
+    This is unit propagation, breadth first. It gives the chains of implication that are proposed in
+    Meister and Valiant, "A Data Prism" (arXiv:1708.02740), Section 4.
+
     Examples
     --------
-    >>> constraints = Constraints.from_clauses([[-1, 2], [-1, -2, -3], [3, 4, 5]])
-    >>> found = propagate(constraints, [1])
+    >>> import prism_csp as pc
+    >>> constraints = pc.Constraints.from_clauses([[-1, 2], [-1, -2, -3], [3, 4, 5]])
+    >>> found = pc.graphs.propagate(constraints, [1])
     >>> found.hop.tolist()
     [0, 1, 2, -1, -1]
     >>> found.explain(-3)[-1]

@@ -21,7 +21,7 @@ TARGETS_PER_PASS = 64 * _WORDS
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Reach:
-    """How far each value of each variable reaches in the implication graph.
+    """What `reach` returns: how far each value of each variable reaches in the implication graph.
 
     Attributes
     ----------
@@ -40,6 +40,7 @@ class Reach:
 
     @property
     def optimistic(self) -> Bools:
+        """For each variable, the opposite of `pessimistic`: the value that implies no fewer."""
         return ~self.pessimistic
 
 
@@ -51,15 +52,43 @@ def reach(
     targets: int = 2048,
     rng: RngLike = None,
 ) -> Reach:
-    """Count what each literal implies within `hops` steps of `implication_graph`.
+    """Count the literals that each literal implies in `implication_graph`.
 
-    The counts are exact if the graph has at most `targets` literals. Otherwise that many are
-    sampled, and the counts scaled up. Time is proportional to `targets` times the edges.
+    Parameters
+    ----------
+    constraints
+        Stored clauses, or an oracle small enough to write out.
+    hops
+        Follow paths of at most this many edges. By default, of any length.
+    given
+        Values fixed beforehand: signed literals, such as `[3, -7]`, or the samples that
+        `Verifier.draw` returns.
+    targets
+        The counts are exact if the graph has at most this many literals. Otherwise that many are
+        sampled, and the counts scaled up. Time is proportional to `targets` times the edges.
+    rng
+        For that sample: a seed, a NumPy Generator, or None for a fresh seed.
 
-    >>> chain = Constraints.from_clauses([[-1, 2], [-2, 3], [-3, 4]])
-    >>> reach(chain).counts[:, 1].tolist(), reach(chain, hops=1).counts[:, 1].tolist()
-    ([3.0, 2.0, 1.0, 0.0], [1.0, 1.0, 1.0, 0.0])
-    >>> reach(chain).optimistic.tolist()
+    Returns
+    -------
+    Reach
+        The counts, and for each variable the value that implies more (optimistic) and the value
+        that implies fewer (pessimistic).
+
+    References
+    ----------
+    Meister and Valiant, "A Data Prism" (arXiv:1708.02740), Section 2.1 for optimistic values at one
+    hop, and Section 4 for longer chains.
+
+    Examples
+    --------
+    >>> import prism_csp as pc
+    >>> chain = pc.Constraints.from_clauses([[-1, 2], [-2, 3], [-3, 4]])
+    >>> pc.graphs.reach(chain).counts[:, 1].tolist()
+    [3.0, 2.0, 1.0, 0.0]
+    >>> pc.graphs.reach(chain, hops=1).counts[:, 1].tolist()
+    [1.0, 1.0, 1.0, 0.0]
+    >>> pc.graphs.reach(chain).optimistic.tolist()
     [True, True, False, False]
     """
     limit, count = as_hop_limit(hops), as_integer(targets, "targets", 1)

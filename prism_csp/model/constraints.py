@@ -30,7 +30,9 @@ if TYPE_CHECKING:
 class Constraints(ABC):
     """Forbidden patterns on tuples of Boolean variables.
 
-    Build one with `from_function`, `from_clauses`, `generate` or `read_dimacs`.
+    A tuple is a set of r variables, and a pattern gives each of them a value. Constraints are
+    either stored clauses or an oracle: a function that computes a tuple's forbidden patterns when
+    asked. Build them with `from_function`, `from_clauses`, `generate` or `read_dimacs`.
 
     Attributes
     ----------
@@ -41,7 +43,7 @@ class Constraints(ABC):
     metadata
         How the constraints were made, as in a file's `c key: value` header.
     projection
-        The variables (from 0) of a file's `c ind` or `c p show` lines, or None.
+        The variables (from 0) of a file's `c ind`, `c p show` or `vp` lines, or None.
     """
 
     n: int
@@ -56,12 +58,28 @@ class Constraints(ABC):
     ) -> Constraints:
         """Wrap an oracle, which must give the same answer whenever it is asked about a tuple.
 
-        `forbidden` takes ascending integer rows of shape (m, r). It returns the forbidden values
-        as booleans of shape (m, r), or (m, k, r) for k patterns a tuple. In a `numpy.ma` array,
-        masked patterns are absent; pass `complete=False` if a tuple may then forbid nothing.
-        It is called from one thread, in large batches.
+        Parameters
+        ----------
+        n
+            The number of variables.
+        r
+            The size of the tuples, at most 20.
+        forbidden
+            Takes ascending rows of variables (from 0), of shape (m, r). It returns the forbidden
+            values as booleans of shape (m, r), or (m, k, r) for k patterns a tuple. In a `numpy.ma`
+            array, masked patterns are absent. It is called from one thread, in large batches.
+        complete
+            Pass False if some tuple may forbid nothing.
 
-        >>> never_all_false = Constraints.from_function(3, 2, lambda rows: rows < 0)
+        Returns
+        -------
+        Constraints
+            They call `forbidden` on demand.
+
+        Examples
+        --------
+        >>> import prism_csp as pc
+        >>> never_all_false = pc.Constraints.from_function(3, 2, lambda rows: rows < 0)
         >>> list(never_all_false.clauses())
         [[1, 2], [1, 3], [2, 3]]
         """
@@ -74,9 +92,25 @@ class Constraints(ABC):
     def from_clauses(
         clauses: Iterable[Iterable[int]] | ArrayLike, n: int | None = None
     ) -> Constraints:
-        """Store clauses of signed literals, of any widths. `n` defaults to the largest variable.
+        """Store clauses of any widths.
 
-        >>> Constraints.from_clauses([[1, -2], [3]], n=4)
+        Parameters
+        ----------
+        clauses
+            Lists of signed literals, as in DIMACS: 3 says that the third variable is true, and -3
+            that it is false. A clause forbids the pattern that makes all of its literals false.
+        n
+            The number of variables. By default, the largest in a clause.
+
+        Returns
+        -------
+        Constraints
+            With the clauses as given, and r the greatest width.
+
+        Examples
+        --------
+        >>> import prism_csp as pc
+        >>> pc.Constraints.from_clauses([[1, -2], [3]], n=4)
         <Constraints: n=4, r=2, 2 clauses>
         """
         packed = Clauses.from_lists(clauses)
@@ -88,13 +122,26 @@ class Constraints(ABC):
         """Whether every r-tuple forbids at least one pattern."""
 
     def query(self, tuples: ArrayLike) -> Patterns:
-        """Return the patterns forbidden on each ascending row of `tuples`, of shape (m, r).
+        """Return the patterns that some tuples forbid.
 
-        Row i of the answer lists the patterns of tuple i, padded with -1. Bit j of a pattern is
-        the value of the tuple's j-th variable. A stored clause counts for the tuple of exactly its
-        own variables, so narrower clauses appear only in `clauses`.
+        A stored clause counts for the tuple of exactly its own variables, so narrower clauses
+        appear only in `clauses`.
 
-        >>> Constraints.from_clauses([[-1, 2], [1, -2]], n=3).query([[0, 1], [1, 2]]).tolist()
+        Parameters
+        ----------
+        tuples
+            Strictly ascending rows of variables (from 0), of shape (m, r).
+
+        Returns
+        -------
+        numpy.ndarray
+            Row i lists the patterns of tuple i as integers, padded with -1. Bit j of a pattern is
+            the value of the tuple's j-th variable.
+
+        Examples
+        --------
+        >>> import prism_csp as pc
+        >>> pc.Constraints.from_clauses([[-1, 2], [1, -2]], n=3).query([[0, 1], [1, 2]]).tolist()
         [[1, 2], [-1, -1]]
         """
         rows = as_variables(tuples, self.n, "tuples")
@@ -108,7 +155,18 @@ class Constraints(ABC):
 
     @abstractmethod
     def clauses(self) -> Clauses:
-        """Write the constraints out, or raise `LimitError` if there are too many."""
+        """Write the constraints out as clauses.
+
+        Returns
+        -------
+        Clauses
+            It has a length, and iterating over it yields lists of signed literals.
+
+        Raises
+        ------
+        LimitError
+            If an oracle has too many to write out.
+        """
 
     def _facts(self) -> dict[str, object]:
         if isinstance(self, StoredConstraints):

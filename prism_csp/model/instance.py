@@ -13,13 +13,39 @@ from prism_csp.model.display import html_table
 
 @dataclass(frozen=True, eq=False)
 class Instance:
-    """What a generator returns. Give a method `constraints`; keep `planted` for scoring it."""
+    """What `generate` returns: constraints, and the assignment planted in them.
+
+    Attributes
+    ----------
+    constraints
+        What a recovery method is given.
+    planted
+        The true assignment, one boolean a variable. Keep it for the verifier and for scoring.
+    """
 
     constraints: Constraints
     planted: Bools
 
     def error(self, assignment: ArrayLike) -> float:
-        """Return the share of variables on which `assignment` differs from the planted one."""
+        """Score an assignment against the planted one.
+
+        Parameters
+        ----------
+        assignment
+            A boolean for each variable.
+
+        Returns
+        -------
+        float
+            The share of variables on which the two differ.
+
+        Examples
+        --------
+        >>> import prism_csp as pc
+        >>> instance = pc.generate("example1", n=4, rng=0)
+        >>> instance.error(instance.planted ^ [True, False, False, False])
+        0.25
+        """
         return float(np.mean(as_assignment(assignment, self.constraints.n) != self.planted))
 
     def _repr_html_(self) -> str:

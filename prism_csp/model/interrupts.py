@@ -14,9 +14,14 @@ Result = TypeVar("Result")
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C stopped a search. `result` is what it would have returned at a time limit.
+    """Ctrl-C stopped a search.
 
     It is a `KeyboardInterrupt`, so it ends a loop over many instances unless it is caught.
+
+    Attributes
+    ----------
+    result
+        What the search would have returned at a time limit.
     """
 
     def __init__(self, result: Any) -> None:

@@ -9,7 +9,24 @@ _shown: ContextVar[bool] = ContextVar("progress_shown", default=False)
 
 @contextmanager
 def show_progress(shown: bool = True) -> Iterator[None]:
-    """Within this block, work that takes more than a second draws a progress bar."""
+    """Draw progress bars on standard error, for work that takes more than a second.
+
+    Parameters
+    ----------
+    shown
+        False hides the bars again, inside an outer block that shows them.
+
+    Returns
+    -------
+    context manager
+        The setting holds within its `with` block.
+
+    Examples
+    --------
+    >>> import prism_csp as pc
+    >>> with pc.show_progress():
+    ...     clauses = pc.generate("decoys", n=20, rng=0).constraints.clauses()
+    """
     token = _shown.set(shown)
     try:
         yield

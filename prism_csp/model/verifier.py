@@ -27,9 +27,22 @@ class Samples(NamedTuple):
 class Verifier:
     """Reveals the true values of variables that it draws uniformly at random.
 
-    Build one with `from_assignment`, `from_function` or `from_samples`.
+    A value so revealed is called verified. Build a verifier with `from_assignment`, `from_function`
+    or `from_samples`.
 
-    >>> verifier = Verifier.from_assignment([True, False, True], rng=0)
+    Attributes
+    ----------
+    n
+        The number of variables.
+    n_draws
+        How many draws were made, repeats included.
+    n_verified
+        How many distinct variables were revealed.
+
+    Examples
+    --------
+    >>> import prism_csp as pc
+    >>> verifier = pc.Verifier.from_assignment([True, False, True], rng=0)
     >>> variables, values = verifier.draw(100)
     >>> verifier.n_draws, verifier.n_verified
     (100, 3)
@@ -45,9 +58,7 @@ class Verifier:
     ) -> None:
         self.n = as_variable_count(n, low=1)
         self.n_draws = 0
-        """How many draws were made, repeats included."""
         self.n_verified = 0
-        """How many distinct variables were revealed."""
         self._lookup = lookup
         self._rng = as_generator(rng, "verifier")
         # Lists often come sorted, and then no stretch of one would be a uniform sample.
@@ -59,7 +70,26 @@ class Verifier:
 
     @classmethod
     def from_assignment(cls, assignment: ArrayLike, *, rng: RngLike = None) -> Verifier:
-        """Draw, with replacement, from a full assignment."""
+        """Draw, with replacement, from a full assignment.
+
+        Parameters
+        ----------
+        assignment
+            The true value of every variable. It is copied.
+        rng
+            A seed, a NumPy Generator, or None for a fresh seed.
+
+        Returns
+        -------
+        Verifier
+            One that never runs out.
+
+        Examples
+        --------
+        >>> import prism_csp as pc
+        >>> pc.Verifier.from_assignment([True, False, True], rng=0)
+        <Verifier: 0 of 3 variables revealed>
+        """
         truth = as_assignment(assignment).copy()
         return cls(len(truth), truth.__getitem__, rng)
 
@@ -79,17 +109,23 @@ class Verifier:
         n
             The number of variables.
         lookup
-            Takes an array of variables and returns their values. It is never asked again about a
-            variable that it has answered.
+            Takes an array of variables (from 0) and returns their values. It is never asked again
+            about a variable that it has answered.
         batch_size
             The most variables that one call asks for. If a call is interrupted, only its own
             answers are lost, so use 1 where a person answers.
         rng
-            A seed, a NumPy Generator or None.
+            A seed, a NumPy Generator, or None for a fresh seed.
+
+        Returns
+        -------
+        Verifier
+            One that never runs out.
 
         Examples
         --------
-        >>> verifier = Verifier.from_function(1000, lambda v: v % 2 == 0, batch_size=1, rng=0)
+        >>> import prism_csp as pc
+        >>> verifier = pc.Verifier.from_function(1000, lambda v: v % 2 == 0, batch_size=1, rng=0)
         >>> _ = verifier.draw(3)
         >>> variables, values = verifier.revealed
         >>> len(variables), bool((values == (variables % 2 == 0)).all())
@@ -107,6 +143,30 @@ class Verifier:
 
         A certificate is valid only if the listed variables were chosen uniformly at random, and
         the constraints were made without them. Give other values to `recover` as `known`.
+
+        Parameters
+        ----------
+        n
+            The number of variables in the instance.
+        variables
+            The verified variables, from 0. A repeat counts once.
+        values
+            The true value of each.
+        rng
+            A seed, a NumPy Generator, or None for a fresh seed.
+
+        Returns
+        -------
+        Verifier
+            One whose `remaining` says how many draws are left.
+
+        Examples
+        --------
+        >>> import prism_csp as pc
+        >>> verifier = pc.Verifier.from_samples(100, [7, 42, 61], [True, False, True], rng=0)
+        >>> samples = verifier.draw(2)
+        >>> verifier.remaining
+        1
         """
         n = as_variable_count(n, low=1)
         listed = as_samples((variables, values), n, "the samples")
@@ -129,9 +189,31 @@ class Verifier:
         return Samples(variables, self._values[variables])
 
     def draw(self, count: int) -> Samples:
-        """Draw `count` variables. A list with fewer raises `VerifierExhausted` and loses none.
+        """Draw random variables, and reveal their values.
 
         If `lookup` fails, the answers so far are kept and the next draw takes up the rest.
+
+        Parameters
+        ----------
+        count
+            How many draws to make.
+
+        Returns
+        -------
+        Samples
+            A named pair of arrays, in the order drawn: `variables` (from 0) and `values`.
+
+        Raises
+        ------
+        VerifierExhausted
+            If a fixed list has fewer left. None of them is used up.
+
+        Examples
+        --------
+        >>> import prism_csp as pc
+        >>> variables, values = pc.Verifier.from_assignment([True, False], rng=0).draw(5)
+        >>> len(variables), bool((values == (variables == 0)).all())
+        (5, True)
         """
         count = as_integer(count, "count")
         require_at_most(count, MAX_VARIABLES, "draws at once")

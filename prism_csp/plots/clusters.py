@@ -29,8 +29,8 @@ def cluster_brackets(
 ) -> Axes:
     """Draw cluster counts from `cluster_profile` or from a sweep, each as a bar between its bounds.
 
-    An exact count is a filled marker. An open bracket is a hollow one, with a bar up to its upper
-    bound. Over several trials the bar joins the median bounds.
+    An exact count is a filled marker. Any other is a hollow one at its lower bound, with a bar up
+    to its upper bound. Over several trials the bar joins the median bounds.
 
     Parameters
     ----------
@@ -41,7 +41,7 @@ def cluster_brackets(
     by
         The columns that tell series apart.
     haussler
-        A tuple size r, to draw Haussler's bound against ε.
+        A tuple size r, to draw `haussler_bound` when `x` is "eps".
     label
         The name of the series. Calls on the same axes take new colours.
     ax
@@ -50,12 +50,13 @@ def cluster_brackets(
     Returns
     -------
     Axes
+        The axes drawn on.
 
     Examples
     --------
     >>> import prism_csp as pc
     >>> chain = pc.generate("alternating", n=20, r=2, rng=0).constraints
-    >>> ax = cluster_brackets(pc.cluster_profile(chain, eps=[0.1, 0.2]), haussler=2)
+    >>> ax = pc.plots.cluster_brackets(pc.cluster_profile(chain, eps=[0.1, 0.2]), haussler=2)
     """
     if isinstance(counts, list | tuple):
         fields = [(c.representatives.shape[1], c.eps, c.lower, c.upper) for c in counts]
@@ -101,12 +102,13 @@ def solution_map(count: ClusterCount, *, ax: Axes | None = None) -> Axes:
     Returns
     -------
     Axes
+        The axes drawn on.
 
     Examples
     --------
     >>> import prism_csp as pc
     >>> chain = pc.generate("alternating", n=20, r=2, rng=0).constraints
-    >>> solution_map(pc.count_clusters(chain, eps=0.2)).get_title()
+    >>> pc.plots.solution_map(pc.count_clusters(chain, eps=0.2)).get_title()
     '21 solutions in 5 clusters, ε = 0.2'
     """
     if count.solutions is None or count.labels is None or not len(count.solutions):

@@ -42,9 +42,33 @@ def implications(
 ) -> Axes:
     """Draw the implication graph, with the literals that `given` forces and their hops.
 
-    Each literal is coloured by its truth under `planted`. The negations of forced literals only
-    mirror them, and are left out. Past 40 variables, a table counts the edges between groups of
-    literals instead. The arguments are as for `graphs.propagate`.
+    A hop is one round of `graphs.propagate`. The negations of forced literals only mirror them, and
+    are left out. Past 40 variables, a table counts the edges between groups of literals instead.
+
+    Parameters
+    ----------
+    constraints
+        Stored clauses, or an oracle small enough to write out.
+    given
+        Values fixed beforehand: signed literals, such as `[3, -7]`, or the samples that
+        `Verifier.draw` returns.
+    planted
+        The true assignment. Each literal is then coloured by whether it agrees.
+    hops
+        Stop after this many hops. By default, go on until nothing more is forced.
+    ax
+        Where to draw; by default, a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import prism_csp as pc
+    >>> chain = pc.Constraints.from_clauses([[-1, 2], [-2, 3], [3, 4]])
+    >>> ax = pc.plots.implications(chain, [1], planted=[True, True, True, False])
     """
     scene = _Scene.of(constraints, given, planted, hops)
     if constraints.n > MOST_VARIABLES_DRAWN:
@@ -75,7 +99,33 @@ def hop_layers(
 ) -> Axes:
     """Draw the literals that `given` forces, hop by hop, with arrows from those that force each.
 
-    Each is coloured by its truth under `planted`. Past 40 variables, bars count them instead.
+    A hop is one round of `graphs.propagate`. Past 40 variables, bars count the literals instead.
+
+    Parameters
+    ----------
+    constraints
+        Stored clauses, or an oracle small enough to write out.
+    given
+        Values fixed beforehand: signed literals, such as `[3, -7]`, or the samples that
+        `Verifier.draw` returns.
+    planted
+        The true assignment. Each literal is then coloured by whether it agrees.
+    hops
+        Stop after this many hops. By default, go on until nothing more is forced.
+    ax
+        Where to draw; by default, a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import prism_csp as pc
+    >>> chain = pc.Constraints.from_clauses([[-1, 2], [-2, 3], [3, 4]])
+    >>> pc.plots.hop_layers(chain, [1]).get_title()
+    '3 of 4 variables reached'
     """
     scene = _Scene.of(constraints, given, planted, hops)
     ax, found = new_axes(ax), scene.found

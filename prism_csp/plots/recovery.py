@@ -27,13 +27,14 @@ def trace(result: Recovery, *, ax: Axes | None = None) -> Axes:
     Returns
     -------
     Axes
+        The axes drawn on.
 
     Examples
     --------
     >>> import prism_csp as pc
     >>> instance = pc.generate("decoys", n=20_000, r=3, rng=0)
     >>> verifier = pc.Verifier.from_assignment(instance.planted, rng=1)
-    >>> ax = trace(pc.recover(instance.constraints, verifier, method="efficient", rng=2))
+    >>> ax = pc.plots.trace(pc.recover(instance.constraints, verifier, method="efficient", rng=2))
     """
     if not isinstance(result, Recovery):
         raise InputError(f"expected the result of recover, got {type(result).__name__}")

@@ -15,7 +15,26 @@ from prism_csp.plots.style import new_axes, series_style
 
 
 def coverage(frame: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """Draw `experiments.coverage_by_hop`: each family's mean, with a band over its runs."""
+    """Draw the share of variables fixed by each hop: each family's mean, and a band over its runs.
+
+    Parameters
+    ----------
+    frame
+        What `experiments.coverage_by_hop` returned.
+    ax
+        Where to draw; by default, a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import prism_csp as pc
+    >>> frame = pc.experiments.coverage_by_hop("decoys", n=1000, m=5000, repeats=2, rng=0)
+    >>> ax = pc.plots.coverage(frame)
+    """
     rows = series.finished_rows(frame, "family", numeric=["hop", "coverage"])
     ax = new_axes(ax)
     for index, (name, part) in enumerate(series.each_series(rows, ["family"])):
@@ -30,9 +49,28 @@ def coverage(frame: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
 
 
 def thresholds(frame: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """Draw `experiments.success_thresholds` as m / n, on which linear growth is level.
+    """Draw the tuples m that recovery needs against n, as m / n, on which linear growth is level.
 
-    The legend has each fitted exponent with its 95% interval.
+    The legend has each exponent from `experiments.fit_exponents`, with its 95% interval.
+
+    Parameters
+    ----------
+    frame
+        What `experiments.success_thresholds` returned.
+    ax
+        Where to draw; by default, a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import prism_csp as pc
+    >>> runs = pd.DataFrame({"n": [100, 400, 1600], "m": [1000, 8000, 64000]})
+    >>> ax = pc.plots.thresholds(runs.assign(family="parity", method="spectral", r=3))
     """
     fits = fit_exponents(frame)
     rows = series.finished_rows(frame, numeric=["n", "m"])
@@ -60,7 +98,29 @@ def thresholds(frame: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
 
 
 def clusters_by_density(frame: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """Draw `experiments.clusters_by_density`. A bar that leaves the top has a weak upper bound."""
+    """Draw bounds on the number of clusters against tuples a variable, for each family and n.
+
+    The markers and bars are as in `cluster_brackets`. A bar that leaves the top has a weak upper
+    bound.
+
+    Parameters
+    ----------
+    frame
+        What `experiments.clusters_by_density` returned.
+    ax
+        Where to draw; by default, a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import prism_csp as pc
+    >>> frame = pc.experiments.clusters_by_density("example1", sizes=[12], densities=[2, 4], rng=0)
+    >>> ax = pc.plots.clusters_by_density(frame)
+    """
     rows = series.finished_rows(frame, "family", "n", numeric=["density", "lower", "upper"])
     top = 5 * max(rows["lower"].max(), 1)
     rows["upper"] = rows["upper"].clip(upper=2 * top)

@@ -41,11 +41,14 @@ def success_rate(
     Returns
     -------
     Axes
+        The axes drawn on.
 
     Examples
     --------
+    >>> import pandas as pd
+    >>> import prism_csp as pc
     >>> rows = pd.DataFrame({"n": [10, 10, 20, 20], "success": [False, True, True, True]})
-    >>> success_rate(rows, "n").get_ylabel()
+    >>> pc.plots.success_rate(rows, "n").get_ylabel()
     'success rate, with 95% interval'
     """
 
@@ -73,8 +76,10 @@ def scaling(
     ----------
     results
         A `Sweep`, a frame of its rows, or the path of its file.
-    x, y
-        The columns along the two axes.
+    x
+        The column along the horizontal axis.
+    y
+        The numeric column along the vertical axis.
     by
         The columns that tell series apart; by default, every other parameter that varies.
     ax
@@ -83,11 +88,14 @@ def scaling(
     Returns
     -------
     Axes
+        The axes drawn on.
 
     Examples
     --------
+    >>> import pandas as pd
+    >>> import prism_csp as pc
     >>> rows = pd.DataFrame({"n": [10, 100, 1000], "n_queries": [70, 700, 7000]})
-    >>> scaling(rows, "n", "n_queries").get_yscale()
+    >>> pc.plots.scaling(rows, "n", "n_queries").get_yscale()
     'log'
     """
     rows = series.finished_rows(results, x, *series.as_columns(by), numeric=[y])
@@ -118,8 +126,10 @@ def phase_diagram(
     ----------
     results
         A `Sweep`, a frame of its rows, or the path of its file.
-    x, y
-        Two numeric columns. Each x may have its own values of y.
+    x
+        The numeric column along the horizontal axis.
+    y
+        The numeric column along the vertical axis. Each x may have its own values of y.
     outcome
         A column of true and false, such as "certified".
     curve
@@ -133,12 +143,15 @@ def phase_diagram(
     Returns
     -------
     Axes
+        The axes drawn on.
 
     Examples
     --------
+    >>> import pandas as pd
+    >>> import prism_csp as pc
     >>> rows = pd.DataFrame({"n": [10, 100, 1000] * 2, "density": [1] * 3 + [2] * 3})
     >>> rows["success"] = rows["density"] > 1.5
-    >>> ax = phase_diagram(rows, "n", "density", curve=lambda n: 1.5, label="my guess")
+    >>> ax = pc.plots.phase_diagram(rows, "n", "density", curve=lambda n: 1.5, label="my guess")
     >>> ax.get_xscale(), ax.get_legend_handles_labels()[1]
     ('log', ['my guess'])
     """

@@ -53,9 +53,33 @@ def estimate_cost(
 ) -> Cost:
     """Estimate the verified samples and queries of `recover` on a complete instance.
 
-    >>> print(estimate_cost("efficient", 10**6, 5, constants="paper"))
+    An instance is complete if every r-tuple forbids a pattern. The estimate is a formula for a
+    typical one, in most cases of the `random` family; an adversary can cost more.
+
+    Parameters
+    ----------
+    method
+        "auto", "panel", "inclusion", "efficient", "basic", "pairwise" or "cover".
+    n
+        The number of variables.
+    r
+        The size of the tuples, from 2 to 20.
+    eps, delta, constants
+        As for `recover`.
+
+    Returns
+    -------
+    Cost
+        `n_draws` counts verified samples, repeats included, and `n_queries` tuples asked about.
+        `feasible` says whether the queries fit in the method's default budget; for "inclusion",
+        whether they would against a hard adversary.
+
+    Examples
+    --------
+    >>> import prism_csp as pc
+    >>> print(pc.estimate_cost("efficient", 10**6, 5, constants="paper"))
     about 65,080,998 verified samples and 2.1e+16 queries
-    >>> estimate_cost("auto", 10**6, 10).feasible
+    >>> pc.estimate_cost("auto", 10**6, 10).feasible
     True
     """
     n, r = checked_shape(n, r, least_r=2)

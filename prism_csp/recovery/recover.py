@@ -47,15 +47,25 @@ def recover(
 ) -> Recovery:
     """Recover all but an `eps` share of the verifier's assignment, with confidence 1 - `delta`.
 
-    The certificate holds even if the constraints lie, provided that the verifier's draws are
-    uniform and that the constraints were made without seeing them.
+    A method guesses an assignment from the constraints and a few verified values. The guess is then
+    tested on fresh draws, and certified if it passes. The certificate holds even if the constraints
+    lie, provided that the verifier's draws are uniform and that the constraints were made without
+    seeing them.
 
     Parameters
     ----------
+    constraints
+        Stored clauses, or an oracle, which computes what a tuple of r variables forbids when asked.
+    verifier
+        The source of true values, over the same n variables.
+    eps
+        The share of variables that may be wrong.
+    delta
+        The greatest chance of certifying an assignment with more errors than that.
     method
-        "auto"; "panel", for dense constraints; "inclusion", for complete ones; "multihop",
-        "spectral", "belief", "elimination" or "sat", for any; or one of the paper's: "efficient",
-        "basic", "pairwise", "cover".
+        "auto" chooses. "multihop", "spectral", "belief", "elimination" and "sat" take any clauses.
+        "panel" needs a constraint on a quarter of the r-tuples. "inclusion" needs one on all of
+        them, as do the paper's "efficient", "basic", "pairwise" (r = 2) and "cover".
     constants
         For the paper's methods: "practical", or "paper" for the printed ones.
     known
@@ -64,15 +74,26 @@ def recover(
     assume_promise
         Trust that no constraint forbids the truth. Where implications alone then give enough
         values, the panel method skips its test, and `tested` is false.
-    max_verified, max_queries
-        Budgets. A run that spends one returns its best assignment, uncertified.
+    max_verified
+        The budget of draws from the verifier. By default 10,000, or more for an `eps` or `delta`
+        below 0.05 and where one of the paper's methods needs it. A run that spends a budget returns
+        its best assignment, uncertified.
+    max_queries
+        The budget of tuples asked about. By default 10^9 + 64 n 2^r, up to 2 × 10^11; for the
+        paper's methods, 2 × 10^10.
     hops
-        Run "multihop" with at most this many hops. By default it has no limit.
+        Run "multihop" with at most this many hops, or rounds of implication. By default it has no
+        limit.
     time_limit
         Seconds that the solver of "sat" may take in all, or None. "auto" gives each call a
         twentieth.
     rng
-        A seed, a NumPy Generator or None.
+        A seed, a NumPy Generator, or None for a fresh seed.
+
+    Returns
+    -------
+    Recovery
+        The assignment, whether it is certified, and what it cost.
 
     Raises
     ------
@@ -81,10 +102,21 @@ def recover(
     LimitError
         If the method would cost far too much. The message gives the cost.
 
+    Notes
+    -----
+    The paper is Meister and Valiant, "A Data Prism" (arXiv:1708.02740), where "efficient" is
+    Theorem 2 (Section 3), "basic" Section 2.3, "pairwise" Section 2.1 and "cover" Proposition 1.
+    Its guarantees cover only `constants="paper"`. "multihop" follows the chains of implication that
+    its Section 4 proposes. The manual's pages on recovery, inclusion and sparse instances describe
+    the other methods. The test may stop as soon as its evidence suffices, by Ville's inequality.
+
     Examples
     --------
+    Seven unrelated assignments satisfy these constraints, so only verified values can tell which
+    is the planted one:
+
     >>> import prism_csp as pc
-    >>> instance = pc.generate("random", n=100_000, r=3, rng=0)
+    >>> instance = pc.generate("decoys", n=10_000, r=3, rng=0)
     >>> verifier = pc.Verifier.from_assignment(instance.planted, rng=1)
     >>> result = pc.recover(instance.constraints, verifier, rng=2)
     >>> result.certified, instance.error(result.assignment) <= 0.05, result.n_verified < 300

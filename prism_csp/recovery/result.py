@@ -43,7 +43,7 @@ class Step:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Recovery:
-    """An assignment, and what is known about its error.
+    """What `recover` returns: an assignment, and what is known about its error.
 
     Attributes
     ----------
@@ -53,11 +53,14 @@ class Recovery:
         Whether the error is at most `eps` with confidence 1 - `delta`, provided that the draws
         were uniform and that the constraints were made without seeing them.
     tested
-        False if `assume_promise` skipped the test; `certified` then rests on the promise.
+        False if `assume_promise` skipped the test; `certified` then holds only if no constraint
+        forbids the truth.
     error_bound
         The upper confidence bound on the error that was reached; 1 if nothing was shown.
-    n_verified, n_queries
-        Distinct variables whose values the run used, `known` included, and tuples asked about.
+    n_verified
+        Distinct variables whose true values the run used, `known` included.
+    n_queries
+        Tuples asked about.
     method
         The method that built the assignment. For "auto", the one that it chose.
     guarantee
@@ -67,8 +70,14 @@ class Recovery:
     n_more
         For an uncertified run, roughly how many more verified values to try; None if more
         would not help.
+    eps
+        The share of variables that was allowed to be wrong.
+    delta
+        The allowed chance of a false certificate.
     seed
         The seed of the method's own randomness. The verifier has its own.
+    seconds
+        How long the run took.
     trace
         The steps taken, in order. `pandas.DataFrame(result.trace)` makes a table of them.
     """

@@ -23,20 +23,35 @@ from prism_csp.reviews.own_answers import without_own_answers
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Aggregation:
-    """What `aggregate` returns.
+    """What `aggregate` returns: a label for every task, and an estimate of their error.
 
     Attributes
     ----------
-    labels, confidence
-        Series by task: the label, and the model's chance that it is right. A verified task keeps
-        its verified label, with confidence 1.
-    method, reason, weights
-        The method with the most weight, why, and the weight of each method that was tried.
-    error_estimate, error_interval, n_checked
-        The share of `n_checked` verified tasks that were predicted wrongly while hidden, and its
-        95% interval. They describe the unverified tasks only if the verified ones are random.
+    labels
+        A Series by task. A verified task keeps its verified label.
+    confidence
+        A Series by task: the model's chance that the label is right, and 1 if it is verified.
+    method
+        The method with the most weight.
+    reason
+        Why, in words.
+    weights
+        The weight of each method that was tried.
+    error_estimate
+        The share of the checked tasks that were predicted wrongly. It describes the unverified
+        tasks only if the verified ones are random.
+    error_interval
+        Its 95% interval, which is approximate unless `holdout` was given.
+    n_checked
+        How many verified tasks were checked: predicted while their labels were hidden.
     majority_error
         The plain vote's error on the same tasks.
+    n_verified
+        How many tasks had a verified label.
+    n_workers
+        How many workers were used.
+    n_answers
+        How many answers were used.
     warnings
         The text of each `PrismWarning` that the call gave.
     seed
@@ -79,7 +94,7 @@ class Aggregation:
         return html_table("Aggregation", rows)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the columns task, label and confidence."""
+        """Return a frame with the columns task, label and confidence."""
         return pd.DataFrame({"label": self.labels, "confidence": self.confidence}).reset_index()
 
 
@@ -101,6 +116,9 @@ def aggregate(
 ) -> Aggregation:
     """Label every task as the source of the verified labels would.
 
+    A worker answers tasks, each with one of two labels. No worker is known to be reliable: the few
+    verified labels decide whose answers count.
+
     Parameters
     ----------
     reviews
@@ -121,7 +139,7 @@ def aggregate(
     worker, task, label, rows, abstain, positive, ignore
         How to read `reviews`, as in `read_reviews`. For a matrix, `rows` is "workers" or "tasks".
     rng
-        A seed, a NumPy Generator or None.
+        A seed, a NumPy Generator, or None for a fresh seed.
 
     Returns
     -------
@@ -129,14 +147,24 @@ def aggregate(
         The labels, their confidence and an estimate of their error. A worker whose answers give
         away the verified labels, such as a gold column, is left out with a warning.
 
+    Notes
+    -----
+    "auto" weighs the methods by how well each predicts a verified label without seeing it. "prism"
+    votes over the implications of the rule in Section 1.2 of Meister and Valiant, "A Data Prism"
+    (arXiv:1708.02740), which `reduce_reviews` applies. "dawid-skene" fits each worker's error rates
+    by expectation-maximisation. "ebcc" follows Li, Rubinstein and Cohn, "Exploiting Worker
+    Correlation for Label Aggregation in Crowdsourcing" (ICML 2019). The manual's page on answer
+    tables describes every method.
+
     Examples
     --------
     One reviewer in five is good, and the rest agree on something else:
 
+    >>> import pandas as pd
     >>> import prism_csp as pc
     >>> survey = pc.simulate_survey(300, 4, alpha=0.2, strategy="rival", rng=0)
     >>> truth = pd.Series(survey.planted)
-    >>> result = aggregate(survey.table(20_000), truth.sample(50, random_state=0), rng=0)
+    >>> result = pc.aggregate(survey.table(20_000), truth.sample(50, random_state=0), rng=0)
     >>> int((result.labels != truth).sum()), result.majority_error > 0.3
     (0, True)
     """

@@ -43,8 +43,10 @@ def pick_tasks(
 
     Examples
     --------
+    >>> import pandas as pd
+    >>> import prism_csp as pc
     >>> table = pd.DataFrame({"worker": "ann", "task": range(10), "label": [0, 1] * 5})
-    >>> pick_tasks(table, 3, rng=0).equals(pick_tasks(table, 5, rng=0)[:3])
+    >>> pc.pick_tasks(table, 3, rng=0).equals(pc.pick_tasks(table, 5, rng=0)[:3])
     True
     """
     layout = Layout.of(worker, task, label, rows, abstain, positive, ignore)

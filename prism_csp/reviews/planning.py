@@ -10,30 +10,93 @@ _ROUNDING = 1e-12
 
 
 def alpha_threshold(r: int, p: float = 0.0) -> float:
-    """Return (2 - 2p)^-r. Recovery needs a share of good reviewers strictly above it.
+    """Return the share of good reviewers that recovery must strictly exceed.
 
-    >>> alpha_threshold(10) == 1 / 1024
+    Parameters
+    ----------
+    r
+        The number of items in a review.
+    p
+        The chance that each answer of a good reviewer is wrong; below 0.5.
+
+    Returns
+    -------
+    float
+        (2 - 2p)^-r. At this share, the other reviewers can make all reviews look like coin tosses.
+
+    References
+    ----------
+    Meister and Valiant, "A Data Prism" (arXiv:1708.02740), Theorem 1 and Observation 1.
+
+    Examples
+    --------
+    >>> import prism_csp as pc
+    >>> pc.alpha_threshold(10) == 1 / 1024
     True
     """
     return math.pow(2 - 2 * as_noise(p), -as_integer(r, "r", 1, 10**15))
 
 
 def least_r(alpha: float, p: float = 0.0) -> int:
-    """Return the fewest items a review for which `alpha` is above the threshold.
+    """Return how many items a review must have for a share of good reviewers to be enough.
 
-    >>> least_r(1 / 1000), least_r(1 / 1024), least_r(0.1, p=0.1)
+    Parameters
+    ----------
+    alpha
+        The share of good reviewers; above 0.
+    p
+        The chance that each answer of a good reviewer is wrong; below 0.5.
+
+    Returns
+    -------
+    int
+        The least r for which `alpha` is strictly above `alpha_threshold(r, p)`.
+
+    References
+    ----------
+    Meister and Valiant, "A Data Prism" (arXiv:1708.02740), Theorem 1.
+
+    Examples
+    --------
+    >>> import prism_csp as pc
+    >>> pc.least_r(1 / 1000), pc.least_r(1 / 1024), pc.least_r(0.1, p=0.1)
     (10, 11, 4)
     """
     return 1 + math.floor((_ROUNDING - math.log(as_alpha(alpha))) / math.log(2 - 2 * as_noise(p)))
 
 
 def reviewers_needed(r: int, alpha: float, p: float = 0.0, *, delta: float = 1e-6) -> int:
-    """Return how many reviewers a tuple keep the chance of forbidding its truth below `delta`.
+    """Return how many reviewers a tuple of items needs for its constraint to allow the truth.
 
-    This is the Chernoff bound, so it holds for every larger number too, whatever the other
-    reviewers do. For all of t tuples at once, divide `delta` by t.
+    The paper's rule forbids a pattern of answers that at most a 2^-r share of the reviewers gave.
 
-    >>> reviewers_needed(3, alpha=0.25)
+    Parameters
+    ----------
+    r
+        The number of items in a review.
+    alpha
+        The chance that a reviewer is good. It must be above `alpha_threshold(r, p)`.
+    p
+        The chance that each answer of a good reviewer is wrong; below 0.5.
+    delta
+        The greatest chance that the tuple forbids its true pattern. For all of t tuples at once,
+        divide it by t.
+
+    Returns
+    -------
+    int
+        A number that is enough whatever the other reviewers do, as is every larger one.
+
+    Notes
+    -----
+    This is the Chernoff bound ln(1 / delta) / KL(2^-r, alpha (1 - p)^r), where KL is the
+    Kullback-Leibler divergence between two coins. The rule is in Section 1.2 of Meister and
+    Valiant, "A Data Prism" (arXiv:1708.02740), after Observation 1.
+
+    Examples
+    --------
+    >>> import prism_csp as pc
+    >>> pc.reviewers_needed(3, alpha=0.25)
     287
     """
     r = as_integer(r, "r", 1, 500)

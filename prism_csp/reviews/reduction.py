@@ -56,11 +56,18 @@ def reduce_reviews(
         in alphabetical order.
     r
         The size of the tuples.
-    rule, delta, min_reviewers
-        As in `Survey.to_constraints`.
-    alpha, p
-        For the cautious rule: a lower bound on the share of good reviewers, and an upper bound on
-        their noise. Without `alpha` it assumes only that the share is above the threshold.
+    rule
+        "paper" forbids the patterns that at most a 2^-r share of a tuple's reviewers gave.
+        "cautious" forbids those too rare to be the truth, given `alpha` and `p`.
+    alpha
+        For the cautious rule, a lower bound on the share of good reviewers. Without it, the rule
+        assumes only that the share is above `alpha_threshold`.
+    p
+        With `alpha`, an upper bound on the chance that a good reviewer's answer is wrong.
+    delta
+        For the cautious rule, a bound on the chance that a tuple forbids the truth.
+    min_reviewers
+        A tuple with fewer stays unconstrained. By default 2^r, or 1 under the cautious rule.
     tasks
         The task of each variable. By default the table's tasks, sorted.
     worker, task, label, rows, abstain, positive, ignore
@@ -71,10 +78,16 @@ def reduce_reviews(
     Constraints
         Stored clauses if no worker answered more than r tasks, or else an oracle.
 
+    References
+    ----------
+    Meister and Valiant, "A Data Prism" (arXiv:1708.02740), Section 1.2, for the rule "paper".
+
     Examples
     --------
+    >>> import numpy as np
+    >>> import prism_csp as pc
     >>> matrix = np.array([[0, 0], [0, 0], [0, 1], [1, 1], [1, 1]])
-    >>> list(reduce_reviews(matrix, 2, rows="workers").clauses())
+    >>> list(pc.reduce_reviews(matrix, 2, rows="workers").clauses())
     [[-1, 2], [1, -2]]
     """
     layout = Layout.of(worker, task, label, rows, abstain, positive, ignore)

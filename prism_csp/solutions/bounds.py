@@ -22,9 +22,29 @@ _MOST_TERM_BITS = 10**8
 
 
 def sauer_shelah_bound(n: int, r: int) -> int:
-    """Return the most solutions that a complete instance can have: the sum of C(n, i) for i < r.
+    """Return the most solutions that an instance can have if every r-tuple forbids a pattern.
 
-    >>> sauer_shelah_bound(120, 3)
+    Parameters
+    ----------
+    n
+        The number of variables.
+    r
+        The size of the tuples, at most 20.
+
+    Returns
+    -------
+    int
+        The sum of the binomial coefficients C(n, i) for i < r.
+
+    Notes
+    -----
+    No r variables take all 2^r patterns among the solutions, so their VC dimension is at most r -
+    1. The bound is then the Sauer-Shelah lemma.
+
+    Examples
+    --------
+    >>> import prism_csp as pc
+    >>> pc.sauer_shelah_bound(120, 3)
     7261
     """
     n, r = as_integer(n, "n"), as_integer(r, "r", 1, MAX_ARITY)
@@ -32,12 +52,34 @@ def sauer_shelah_bound(n: int, r: int) -> int:
 
 
 def haussler_bound(r: int, *, eps: float) -> int:
-    """Return a bound, for every n, on the ε-clusters of a complete instance.
+    """Bound, for every n, the ε-clusters of an instance in which every r-tuple forbids a pattern.
 
-    By Haussler's theorem, as the proof of Proposition 1 uses it, e r (4e / ε)^(r - 1) balls of
-    radius εn / 2 cover the solutions. Each ball is a cluster.
+    An ε-cluster is a set of solutions that differ pairwise in at most εn variables.
 
-    >>> haussler_bound(3, eps=0.1)
+    Parameters
+    ----------
+    r
+        The size of the tuples, at most 20.
+    eps
+        ε: above 0, and at most 1.
+
+    Returns
+    -------
+    int
+        e r (4e / ε)^(r - 1), rounded down. That many balls of radius εn / 2 cover the solutions,
+        and each ball is a cluster.
+
+    Notes
+    -----
+    This is Theorem 1 of Haussler, "Sphere packing numbers for subsets of the Boolean n-cube with
+    bounded Vapnik-Chervonenkis dimension" (1995), as used in the proof of Proposition 1 of Meister
+    and Valiant, "A Data Prism" (arXiv:1708.02740), but with the dimension r - 1 in place of r: no r
+    variables take all 2^r patterns.
+
+    Examples
+    --------
+    >>> import prism_csp as pc
+    >>> pc.haussler_bound(3, eps=0.1)
     96410
     """
     r, e = as_integer(r, "r", 1, MAX_ARITY), Decimal(1).exp()
@@ -45,13 +87,35 @@ def haussler_bound(r: int, *, eps: float) -> int:
 
 
 def proposition1_sample_size(r: int, *, eps: float, delta: float) -> int:
-    """Return enough verified draws for error at most ε with probability 1 - δ, by Proposition 1.
+    """Return how many verified draws are enough if every r-tuple forbids a pattern.
 
-    The paper gives only the order. This follows its proof with explicit Chernoff bounds: of the
-    balls in `haussler_bound`, the centre nearest the truth must disagree with at most 2ε/3 of the
-    draws, and every centre more than ε away with more. Each may fail with probability δ/2.
+    The number holds for every n, if no tuple forbids the truth and running time is no object.
 
-    >>> proposition1_sample_size(3, eps=0.1, delta=0.05)
+    Parameters
+    ----------
+    r
+        The size of the tuples, at most 20.
+    eps
+        ε, the share of variables that may be wrong.
+    delta
+        δ, the greatest chance of a larger error.
+
+    Returns
+    -------
+    int
+        The number of uniform draws.
+
+    Notes
+    -----
+    Proposition 1 of Meister and Valiant, "A Data Prism" (arXiv:1708.02740), gives only the order.
+    This follows its proof with explicit Chernoff bounds: of the balls in `haussler_bound`, the
+    centre nearest the truth must disagree with at most 2ε/3 of the draws, and every centre more
+    than ε away with more. Each may fail with probability δ/2.
+
+    Examples
+    --------
+    >>> import prism_csp as pc
+    >>> pc.proposition1_sample_size(3, eps=0.1, delta=0.05)
     2195
     """
     eps, delta = as_share(eps, "eps"), as_share(delta, "delta")

@@ -35,18 +35,26 @@ _CLAUSES_AT_ONCE = 1 << 18
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Check:
-    """How an assignment stands to the solutions. A field is None where it is not known.
+    """What `check` returns: how an assignment stands to the solutions.
+
+    A distance is the number of variables that differ. A field is None where it is not known.
 
     Attributes
     ----------
     n_violated
         How many clauses (for an oracle, tuples) the assignment violates.
-    distance, distance_lower, distance_upper
-        The Hamming distance to the nearest solution, and a proven bracket on it.
+    distance
+        The distance to the nearest solution, if the two bounds meet.
+    distance_lower
+        A proven lower bound on it.
+    distance_upper
+        The distance to the nearest solution found.
     nearest
-        A solution at `distance_upper`.
+        That solution.
     within_eps
-        Whether some solution is at most `max_distance` = floor(εn) away.
+        Whether some solution is at most `max_distance` away.
+    max_distance
+        floor(εn), for the `eps` that was given.
     satisfiable
         Whether there is any solution.
     cluster
@@ -95,7 +103,10 @@ def check(
     clusters: ClusterCount | None = None,
     verified: tuple[ArrayLike, ArrayLike] | None = None,
 ) -> Check:
-    """Find the solution nearest to an assignment. An ε-accurate one may violate constraints.
+    """Find the solution nearest to an assignment.
+
+    An assignment that is wrong on only a few variables may still violate many constraints, so this
+    measures how many variables must change to satisfy them all.
 
     Parameters
     ----------
@@ -112,10 +123,21 @@ def check(
     verified
         Variables and their true values, as `Verifier.draw` returns them. Needs `clusters`.
 
+    Returns
+    -------
+    Check
+        The number of violated constraints, and proven bounds on the distance.
+
+    Notes
+    -----
+    The search is core-guided MaxSAT: it raises the lower bound by finding sets of variables that
+    cannot all keep their values.
+
     Examples
     --------
-    >>> equal = Constraints.from_clauses([[1, -2], [2, -3], [3, -4], [4, -1]])
-    >>> check(equal, [True, True, True, False], eps=0.25)
+    >>> import prism_csp as pc
+    >>> equal = pc.Constraints.from_clauses([[1, -2], [2, -3], [3, -4], [4, -1]])
+    >>> pc.check(equal, [True, True, True, False], eps=0.25)
     <Check: n_violated=1, distance 1, within_eps=True>
     """
     constraints = as_constraints(constraints)

@@ -44,13 +44,22 @@ _SHARE_OF_THE_TREE = 0.1
 
 @dataclass(frozen=True, repr=False)
 class SolutionCount:
-    """A proven bracket: `lower` <= the number of solutions <= `upper`."""
+    """What `count_solutions` returns: proven bounds on the number of solutions.
+
+    Attributes
+    ----------
+    lower
+        The lower bound.
+    upper
+        The upper bound.
+    """
 
     lower: int
     upper: int
 
     @property
     def exact(self) -> bool:
+        """Whether the bounds meet."""
         return self.lower == self.upper
 
     def _repr_html_(self) -> str:
@@ -67,14 +76,14 @@ def count_solutions(
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     projection: ArrayLike | None = None,
 ) -> SolutionCount:
-    """Count the solutions over all n variables, or bracket their number when time runs out.
+    """Count the solutions over all n variables, or bound their number when time runs out.
 
     Parameters
     ----------
     constraints
         Stored clauses, or an oracle with at most 10^10 tuples.
     time_limit
-        Seconds, or None for no limit. Ctrl-C raises `Interrupted`, which holds the bracket.
+        Seconds, or None for no limit. Ctrl-C raises `Interrupted`, which holds the bounds so far.
     projection
         Variables (from 0), such as `constraints.projection`. If given, solutions that agree on
         them count once.
@@ -82,12 +91,19 @@ def count_solutions(
     Returns
     -------
     SolutionCount
-        Proven bounds. A system of XORs is counted by its rank.
+        Proven lower and upper bounds, which meet if the count ended.
+
+    Notes
+    -----
+    If every r-tuple forbids a pattern, partial solutions are extended one variable at a time; the
+    Sauer-Shelah lemma keeps them few. A system of XORs is counted by its rank. Other formulas are
+    counted by branching, with independent components multiplied and remembered.
 
     Examples
     --------
-    >>> either = Constraints.from_clauses([[2, 4]])
-    >>> count_solutions(either), count_solutions(either, projection=[1, 3])
+    >>> import prism_csp as pc
+    >>> either = pc.Constraints.from_clauses([[2, 4]])
+    >>> pc.count_solutions(either), pc.count_solutions(either, projection=[1, 3])
     (<SolutionCount: 12>, <SolutionCount: 3>)
     """
     constraints = as_constraints(constraints)

@@ -30,7 +30,15 @@ MAX_LISTED_VALUES = 1 << 28
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SolutionList:
-    """Distinct `solutions`, one a row. `complete` is true only if there are no others."""
+    """What `enumerate_solutions` returns.
+
+    Attributes
+    ----------
+    solutions
+        Distinct solutions, as booleans, one a row.
+    complete
+        True only if there are no others.
+    """
 
     solutions: Bools
     complete: bool
@@ -67,7 +75,8 @@ def enumerate_solutions(
 
     Examples
     --------
-    >>> listed = enumerate_solutions(Constraints.from_clauses([[1, 2]]))
+    >>> import prism_csp as pc
+    >>> listed = pc.enumerate_solutions(pc.Constraints.from_clauses([[1, 2]]))
     >>> listed, sorted(listed.solutions.tolist())
     (<SolutionList: all 3>, [[False, True], [True, False], [True, True]])
     """

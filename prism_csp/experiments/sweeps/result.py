@@ -13,14 +13,16 @@ from prism_csp.model.display import html_table
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep:
-    """What `sweep` returns.
+    """What `sweep` returns: the trials of a plan.
 
     Attributes
     ----------
     rows
         A frame with one row for each trial of the plan, in the plan's order.
-    n_run, n_reused
-        How many trials were run now, and how many were already in the file.
+    n_run
+        How many trials were run now.
+    n_reused
+        How many were already in the file.
     """
 
     rows: pd.DataFrame
@@ -79,7 +81,7 @@ def read_results(path: FilePath) -> pd.DataFrame:
     --------
     >>> import prism_csp as pc
     >>> pc.sweep({"grid": {"kind": "clusters", "n": 8}}).rows.to_csv("again.csv")
-    >>> read_results("again.csv")["n"].tolist()
+    >>> pc.read_results("again.csv")["n"].tolist()
     [8]
     """
     return as_frame(read_rows(path))

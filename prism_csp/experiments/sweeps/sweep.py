@@ -42,12 +42,15 @@ def sweep(
     retry_failed: bool = False,
     rng: RngLike = None,
 ) -> Sweep:
-    """Run a grid of trials.
+    """Run trials at each point of a grid of parameters.
 
     Parameters
     ----------
     plan
-        A TOML file, or a dict of the same shape: `grid`, and optionally `kind`, `trials`, `seed`.
+        A TOML file, or a dict of the same shape. `grid` gives each parameter a value or a list of
+        them, and every combination is run. Optionally, `trials` is the number of trials for each,
+        `seed` their seed, and `kind` one of "recovery" (the default), "reviews", "clusters",
+        "propagation" and "least_m". The manual's page on sweeps has their parameters.
     out
         A CSV file. Each row is appended as its trial ends, and rows already there are reused.
     function
@@ -63,13 +66,20 @@ def sweep(
     rng
         Replaces the plan's seed. With neither, the seed is 0, so that a sweep can resume.
 
+    Returns
+    -------
+    Sweep
+        One row a trial. A trial that raises an error is recorded as failed, with a warning.
+
     Examples
     --------
-    >>> done = sweep({"trials": 3, "grid": {"n": 10_000, "r": [2, 3]}}, "results.csv")
-    >>> done.summary()["success"].to_dict()
-    {2: 1.0, 3: 1.0}
-    >>> sweep({"trials": 3, "grid": {"n": 10_000, "r": [2, 3, 4]}}, "results.csv")
-    <Sweep: 3 run, 6 reused, 0 failed>
+    >>> import prism_csp as pc
+    >>> grid = {"family": "decoys", "n": 10_000, "r": 2}
+    >>> done = pc.sweep({"trials": 2, "grid": grid}, "results.csv")
+    >>> done.rows["success"].tolist()
+    [True, True]
+    >>> pc.sweep({"trials": 2, "grid": grid | {"r": [2, 3]}}, "results.csv")
+    <Sweep: 2 run, 2 reused, 0 failed>
     """
     workers = as_integer(workers, "workers", 1, MAX_WORKERS)
     if workers > 1 and scheduler is not None:
@@ -116,12 +126,25 @@ def replay(
     function: TrialFunction | None = None,
     families: Mapping[str, FamilyFunction] | None = None,
 ) -> dict[str, Any]:
-    """Run one row's trial again and return its outcome. A failure is raised, for debugging.
+    """Run one row's trial again. A failure is raised, for debugging.
 
-    `function` and `families` are those that `sweep` was given.
+    Parameters
+    ----------
+    row
+        A whole row of `Sweep.rows` or of `read_results`.
+    function, families
+        Those that `sweep` was given, if any.
 
-    >>> row = sweep({"grid": {"n": 10_000}}).rows.iloc[0]
-    >>> replay(row)["n_queries"] == int(row["n_queries"])
+    Returns
+    -------
+    dict
+        The trial's outcomes, by column.
+
+    Examples
+    --------
+    >>> import prism_csp as pc
+    >>> row = pc.sweep({"grid": {"family": "decoys", "n": 10_000}}).rows.iloc[0]
+    >>> pc.replay(row)["n_queries"] == int(row["n_queries"])
     True
     """
     try:

@@ -55,10 +55,14 @@ def read_reviews(
     ----------
     path
         Delimited text (plain or compressed; `-` is standard input), xlsx or Parquet.
-    worker, task, label
-        The headers of those columns, if they are not usual ones. Where a row holds several
-        answers, `task` and `label` are lists, paired in order. For a matrix, `worker` or `task`
-        alone names the column of ids.
+    worker
+        The header of the column of worker ids, if it is not a usual one. For a matrix, `worker` or
+        `task` alone names the column of ids.
+    task
+        The header of the column of task ids, if it is not a usual one.
+    label
+        The header of the column of labels, if it is not a usual one. Where a row holds several
+        answers, `task` and `label` are lists, paired in order.
     rows
         "workers" or "tasks", for a matrix: what each of its rows is. By default a table with no
         worker, task and label headers is a matrix, and its first header says which.
@@ -84,11 +88,12 @@ def read_reviews(
     Examples
     --------
     >>> from pathlib import Path
+    >>> import prism_csp as pc
     >>> _ = Path("votes.csv").write_text("Spring poll\nWorker;007;NA\nann;yes;no\nbo;;yes\n")
-    >>> read_reviews("votes.csv").to_numpy().tolist()
+    >>> pc.read_reviews("votes.csv").to_numpy().tolist()
     [['ann', '007', 'yes'], ['ann', 'NA', 'no'], ['bo', 'NA', 'yes']]
     >>> _ = Path("stars.csv").write_text("rater,item,rating\nann,a,5\nann,b,2\nbo,a,4\n")
-    >>> read_reviews("stars.csv", positive=[4, 5])["label"].tolist()
+    >>> pc.read_reviews("stars.csv", positive=[4, 5])["label"].tolist()
     ['1', '0', '1']
     """
     layout = Layout.of(worker, task, label, rows, abstain, positive, ignore, header)
@@ -107,10 +112,14 @@ def read_verified(
 
     Parameters
     ----------
-    path, sheet, encoding
-        As for `read_reviews`. A table of two columns needs no header.
-    task, label
-        The headers of those columns, if they are not usual ones such as item and truth.
+    path
+        A file of a format that `read_reviews` takes. A table of two columns needs no header.
+    task
+        The header of the column of task ids, if it is not a usual one such as item.
+    label
+        The header of the column of labels, if it is not a usual one such as truth.
+    sheet, encoding
+        As for `read_reviews`.
 
     Returns
     -------
@@ -120,8 +129,9 @@ def read_verified(
     Examples
     --------
     >>> from pathlib import Path
+    >>> import prism_csp as pc
     >>> _ = Path("gold.csv").write_text("question,truth\n007,yes\n")
-    >>> read_verified("gold.csv").to_numpy().tolist()
+    >>> pc.read_verified("gold.csv").to_numpy().tolist()
     [['007', 'yes']]
     """
     given = Layout.of(task=task, label=label)

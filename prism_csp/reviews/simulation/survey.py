@@ -50,30 +50,42 @@ def simulate_survey(
 
     Parameters
     ----------
-    n, r
-        The number of items, and of items in a review.
-    alpha, p
-        The chance that a reviewer is good, and the chance that each of their answers is wrong.
+    n
+        The number of items.
+    r
+        The number of items in a review.
+    alpha
+        The chance that a reviewer is good.
+    p
+        The chance that each answer of a good reviewer is wrong; below 0.5.
     strategy
-        What the others do: "uniform", "rival", "cohorts", "wrong", "flatten" or "parity".
+        What the others do. "uniform": toss coins. "rival": share one other assignment. "cohorts":
+        split equally among several. "wrong": get every item wrong. "flatten": fill in the rarest
+        patterns. "parity": make any r - 1 answers of a review look like coin tosses.
     per_tuple
-        How many reviewers a tuple gets when it is asked about. By default `reviewers_needed`.
-        At or below the threshold no number is enough; the default is then the number for 1.25
-        times the threshold.
+        How many reviewers a tuple gets when it is asked about. By default `reviewers_needed`. At or
+        below `alpha_threshold` no number is enough; the default is then the number for 1.25 times
+        the threshold.
     cohorts
         The number of rival cohorts in the strategy "cohorts": 3 by default, and at most 1,023.
         With 1 / alpha - 1 of them, only verified values can tell the good cohort from the rest.
     rng
-        A seed, a NumPy Generator or None.
+        A seed, a NumPy Generator, or None for a fresh seed.
 
     Returns
     -------
     Survey
         The population. The same arguments and seed always give the same reviews.
 
+    References
+    ----------
+    Meister and Valiant, "A Data Prism" (arXiv:1708.02740), Section 1.1 for the model, and
+    Observation 1 for "flatten".
+
     Examples
     --------
-    >>> survey = simulate_survey(100_000, 3, alpha=0.25, rng=0)
+    >>> import prism_csp as pc
+    >>> survey = pc.simulate_survey(100_000, 3, alpha=0.25, rng=0)
     >>> survey.histograms([[0, 1, 2], [0, 1, 2], [5, 6, 7]]).sum(axis=1).tolist()
     [287, 287, 287]
     >>> survey
@@ -93,9 +105,26 @@ def simulate_survey(
 
 
 class Survey:
-    """What `simulate_survey` returns. Keep `planted` for verifying and scoring.
+    """What `simulate_survey` returns: a population of reviewers.
 
-    `n`, `r`, `alpha`, `p`, `strategy`, `per_tuple` and `seed` say how it was made.
+    Attributes
+    ----------
+    planted
+        The true value of each item. Keep it for the verifier and for scoring.
+    n
+        The number of items.
+    r
+        The number of items in a review.
+    alpha
+        The chance that a reviewer is good.
+    p
+        The chance that each answer of a good reviewer is wrong.
+    strategy
+        What the other reviewers do.
+    per_tuple
+        How many reviewers a tuple gets when it is asked about.
+    seed
+        Pass it as `rng` to make the same survey again.
     """
 
     def __init__(
@@ -136,13 +165,48 @@ class Survey:
         return self.per_tuple * (len(hashes) - int((hashes[1:] == hashes[:-1]).sum()))
 
     def error(self, assignment: ArrayLike) -> float:
-        """Return the share of items on which `assignment` differs from the planted values."""
+        """Score an assignment against the planted values.
+
+        Parameters
+        ----------
+        assignment
+            A boolean for each item.
+
+        Returns
+        -------
+        float
+            The share of items on which the two differ.
+
+        Examples
+        --------
+        >>> import prism_csp as pc
+        >>> survey = pc.simulate_survey(4, 2, alpha=0.5, rng=0)
+        >>> survey.error(survey.planted ^ [True, False, False, False])
+        0.25
+        """
         return float(np.mean(as_assignment(assignment, self.n) != self._hidden[0]))
 
     def histograms(self, tuples: ArrayLike) -> Indices:
-        """Count the reviews of each ascending row: shape (m, 2^r), the same whenever asked.
+        """Count how many of each tuple's reviewers gave each pattern of answers.
 
-        Bit j of a column's number is the answer to the tuple's j-th item.
+        Parameters
+        ----------
+        tuples
+            Strictly ascending rows of items (from 0), of shape (m, r).
+
+        Returns
+        -------
+        numpy.ndarray
+            Counts of shape (m, 2^r), the same whenever asked. Bit j of a column's number is the
+            answer to the tuple's j-th item.
+
+        Examples
+        --------
+        >>> import prism_csp as pc
+        >>> survey = pc.simulate_survey(10, 2, alpha=0.5, per_tuple=100, rng=0)
+        >>> counts = survey.histograms([[0, 1], [3, 7]])
+        >>> counts.shape, counts.sum(axis=1).tolist()
+        ((2, 4), [100, 100])
         """
         rows = as_variables(tuples, self.n, "tuples")
         if rows.ndim != 2 or rows.shape[1] != self.r or (np.diff(rows) <= 0).any():
@@ -170,6 +234,17 @@ class Survey:
         -------
         Constraints
             For `recover`, `count_clusters` or `write_dimacs`.
+
+        References
+        ----------
+        Meister and Valiant, "A Data Prism" (arXiv:1708.02740), Section 1.2, for the rule "paper".
+
+        Examples
+        --------
+        >>> import prism_csp as pc
+        >>> survey = pc.simulate_survey(1000, 3, alpha=0.25, strategy="cohorts", rng=0)
+        >>> survey.to_constraints()
+        <Constraints: n=1,000, r=3, complete oracle>
         """
         floor = planning.truth_share(self.r, self.alpha, self.p)
         chosen = Rule.checked(rule, self.r, floor, delta, min_reviewers)
@@ -186,9 +261,25 @@ class Survey:
         )
 
     def table(self, m: int) -> pd.DataFrame:
-        """Return m reviewers of random tuples, as a frame (worker, task, label).
+        """Draw a finite table, in which each reviewer answers one random tuple.
 
-        They are independent of the histograms, and a larger m extends the same table.
+        Parameters
+        ----------
+        m
+            The number of reviewers. A larger m extends the same table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns worker, task and label, with r rows a reviewer, for `aggregate` or
+            `reduce_reviews`. It is independent of the histograms.
+
+        Examples
+        --------
+        >>> import prism_csp as pc
+        >>> table = pc.simulate_survey(100, 3, alpha=0.25, rng=0).table(10)
+        >>> table.columns.tolist(), len(table)
+        (['worker', 'task', 'label'], 30)
         """
         import pandas as pd
 

@@ -22,17 +22,21 @@ _CLAUSES_A_POLL = 1000
 
 @dataclass(frozen=True, repr=False)
 class Verification:
-    """The verdict on a certificate.
+    """What `verify_certificate` returns: the verdict on a certificate.
 
     Attributes
     ----------
     valid
         True if every claim holds, False if one does not, and None if time ran out or Ctrl-C
         came first.
-    lower, upper
-        The bounds on the cluster count that were confirmed: 0 and None for those that were not.
-    eps, max_distance
-        What the certificate says that it is about.
+    lower
+        The lower bound on the cluster count that was confirmed, or else 0.
+    upper
+        The upper bound that was confirmed, or else None.
+    eps
+        The ε that the certificate says it is about.
+    max_distance
+        Its greatest diameter of a cluster, in variables.
     reason
         Why it is not valid, or what is left to check.
     """
@@ -46,6 +50,7 @@ class Verification:
 
     @property
     def exact(self) -> bool:
+        """Whether the confirmed bounds meet."""
         return self.lower == self.upper
 
     def __repr__(self) -> str:
@@ -64,7 +69,7 @@ def verify_certificate(
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     export_cnf: FilePath | None = None,
 ) -> Verification:
-    """Check every claim of a file from `write_certificate`.
+    """Check every claim of a file from `write_certificate`, without running the search again.
 
     Parameters
     ----------
@@ -86,10 +91,10 @@ def verify_certificate(
 
     Examples
     --------
-    >>> from prism_csp import count_clusters, write_certificate
-    >>> chain = Constraints.from_clauses([[-v, v + 1] for v in range(1, 10)])
-    >>> write_certificate(count_clusters(chain, eps=0.2), "chain.cert")
-    >>> verify_certificate(chain, "chain.cert")
+    >>> import prism_csp as pc
+    >>> chain = pc.Constraints.from_clauses([[-v, v + 1] for v in range(1, 10)])
+    >>> pc.write_certificate(pc.count_clusters(chain, eps=0.2), "chain.cert")
+    >>> pc.verify_certificate(chain, "chain.cert")
     <Verification: valid, 4 clusters at eps=0.2 (d=2)>
     """
     constraints = as_constraints(constraints)

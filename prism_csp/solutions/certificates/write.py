@@ -23,9 +23,9 @@ from prism_csp.solutions.numerals import describe_bracket
 
 
 def write_certificate(clusters: ClusterCount, path: FilePath) -> None:
-    """Write the witnesses of both bounds, whole or not at all, for `verify_certificate`.
+    """Write the evidence for a cluster count, whole or not at all, for `verify_certificate`.
 
-    Some bounds have no short witness. The file then claims the weaker bound that it can show, and
+    Some bounds have no short evidence. The file then claims the weaker bound that it can show, and
     a `PrismWarning` says so.
 
     Parameters
@@ -33,13 +33,13 @@ def write_certificate(clusters: ClusterCount, path: FilePath) -> None:
     clusters
         What `count_clusters` returned.
     path
-        The suffixes .gz, .bz2 and .xz compress.
+        The file to write. The suffixes .gz, .bz2 and .xz compress.
 
     Examples
     --------
     >>> import prism_csp as pc
     >>> count = pc.count_clusters(pc.Constraints.from_clauses([[1, 2]]), eps=0.5)
-    >>> write_certificate(count, "a.cert")
+    >>> pc.write_certificate(count, "a.cert")
     >>> pc.verify_certificate(pc.Constraints.from_clauses([[1, 2]]), "a.cert")
     <Verification: valid, 2 clusters at eps=0.5 (d=1)>
     """

@@ -28,28 +28,39 @@ MAX_CLUSTER_VARIABLES = 200_000
 def count_clusters(
     constraints: Constraints, *, eps: float, time_limit: float | None = DEFAULT_TIME_LIMIT
 ) -> ClusterCount:
-    """Count the fewest sets of Hamming diameter at most floor(εn) that cover the solutions.
+    """Count the ε-clusters of the solutions.
+
+    An ε-cluster is a set of solutions that differ pairwise in at most floor(εn) variables. The
+    count is the fewest such sets that cover all solutions.
 
     Parameters
     ----------
     constraints
         Stored clauses, or an oracle with at most 10^10 tuples; at most 200,000 variables.
     eps
-        From 0 to 1.
+        ε, from 0 to 1.
     time_limit
         Seconds, or None for no limit. The search ends sooner once the bounds meet. Ctrl-C raises
-        `Interrupted`, which holds the bracket.
+        `Interrupted`, which holds the bounds so far.
 
     Returns
     -------
     ClusterCount
-        Proven bounds, with their witnesses. If a complete instance's solutions cannot all be
-        listed, a `PrismWarning` says why, and the upper bound is the paper's.
+        Proven bounds, with their witnesses. If every r-tuple forbids a pattern but the solutions
+        cannot all be listed, a `PrismWarning` says why, and the upper bound is the paper's.
+
+    Notes
+    -----
+    Clusters are defined in Section 1.2 of Meister and Valiant, "A Data Prism" (arXiv:1708.02740),
+    after Proposition 1. Lower bounds come chiefly from solutions that are pairwise too far apart to
+    share a cluster, and upper bounds from covers. The manual's page on clusters lists the
+    techniques.
 
     Examples
     --------
-    >>> chain = Constraints.from_clauses([[-v, v + 1] for v in range(1, 10)])
-    >>> count_clusters(chain, eps=0.2)
+    >>> import prism_csp as pc
+    >>> chain = pc.Constraints.from_clauses([[-v, v + 1] for v in range(1, 10)])
+    >>> pc.count_clusters(chain, eps=0.2)
     <ClusterCount: 4 at eps=0.2 (d=2), 4 separated>
     """
     constraints = _checked(constraints, [eps])
@@ -63,7 +74,7 @@ def count_clusters(
 def cluster_profile(
     constraints: Constraints, *, eps: Iterable[float], time_limit: float | None = DEFAULT_TIME_LIMIT
 ) -> tuple[ClusterCount, ...]:
-    """Count the clusters at several values of ε.
+    """Count the ε-clusters, as `count_clusters` does, at several values of ε.
 
     The solutions are listed once, and each bound also serves the other values of ε that it can.
 
@@ -83,8 +94,9 @@ def cluster_profile(
 
     Examples
     --------
-    >>> chain = Constraints.from_clauses([[-v, v + 1] for v in range(1, 10)])
-    >>> [count.upper for count in cluster_profile(chain, eps=[0, 0.1, 0.2, 1])]
+    >>> import prism_csp as pc
+    >>> chain = pc.Constraints.from_clauses([[-v, v + 1] for v in range(1, 10)])
+    >>> [count.upper for count in pc.cluster_profile(chain, eps=[0, 0.1, 0.2, 1])]
     [11, 6, 4, 1]
     """
     shares = list(eps) if isinstance(eps, Iterable) and not isinstance(eps, str) else []

@@ -20,21 +20,28 @@ from prism_csp.solutions.prefixes import Rows
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ClusterCount:
-    """A proven bracket on the fewest sets of diameter `max_distance` that cover the solutions.
+    """What `count_clusters` returns: proven bounds on the number of ε-clusters.
+
+    That is the fewest sets of diameter at most `max_distance` that cover the solutions.
 
     Attributes
     ----------
-    lower, upper
-        The bounds. `exact` is true when they meet.
+    lower
+        The lower bound.
+    upper
+        The upper bound.
     representatives
         The largest set found of solutions pairwise more than `max_distance` apart, one a row.
-    eps, max_distance
-        The ε that was asked for, and floor(εn).
+    eps
+        The ε that was asked for.
+    max_distance
+        floor(εn): the most variables in which two solutions of a cluster may differ.
     n_solutions
-        A bracket on the number of solutions.
-    solutions, labels
-        Every solution, one a row, and its cluster in the best cover found: 0 for the largest, and
-        so on. None if the solutions were not all listed, as are `sizes` and `n_components`.
+        A `SolutionCount`, with bounds on the number of solutions.
+    labels
+        For each row of `solutions`, its cluster in the best cover found: 0 for the largest, and so
+        on. None if the solutions were not all listed, as are `solutions`, `sizes` and
+        `n_components`.
     n_components
         The number of connected components of the solutions under single flips.
     """
@@ -56,6 +63,7 @@ class ClusterCount:
 
     @property
     def exact(self) -> bool:
+        """Whether the bounds meet."""
         return self.lower == self.upper
 
     @cached_property
