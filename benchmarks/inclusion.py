@@ -35,7 +35,7 @@ def recover(instance: pc.Instance, seed: int) -> pc.Recovery:
 
 def rows() -> Iterator[list[str]]:
     for n, r in ((10**6, 3), (10**5, 6)):
-        for family in ("random", "alternating", "stall", "rare", "halfspaces"):
+        for family in ("random", "alternating", "stall", "rare"):
             recover(pc.generate(family, 2000, 3, rng=0), 0)  # compile
             runs = []
             for seed in range(3):
