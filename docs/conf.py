@@ -18,7 +18,8 @@ myst_heading_anchors = 4
 default_role = "literal"
 autodoc_typehints, autodoc_member_order = "none", "bysource"
 autosummary_generate = False
-napoleon_use_ivar, napoleon_use_rtype = True, False
+napoleon_use_param = napoleon_use_rtype = napoleon_attr_annotations = False
+napoleon_custom_sections = [("Attributes", "params_style")]
 toc_object_entries = False
 
 REFERENCE = Path(__file__).parent / "reference"

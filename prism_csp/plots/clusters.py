@@ -1,6 +1,7 @@
 """Figures of solution clusters."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -64,15 +65,18 @@ def cluster_brackets(
     rows = series.finished_rows(counts, x, *series.as_columns(by), numeric=["lower", "upper"])
     columns, note = series.split(rows, by, [x])
     ax = new_axes(ax)
-    places = series.positions(ax, rows[x])
+    places, drawn = series.positions(ax, rows[x]), []
     for name, part in series.each_series(rows, columns):
         bounds = part[["lower", "upper"]].groupby(places[part.index]).median()
         gaps = [0 * bounds["lower"], bounds["upper"] - bounds["lower"]]
         style = series_style(len(ax.containers))
         name = name or literal(label)
-        ax.errorbar(bounds.index, bounds["lower"], gaps, capsize=3, label=name, **style)  # type: ignore[arg-type]
+        bars = ax.errorbar(bounds.index, bounds["lower"], gaps, capsize=3, label=name, **style)  # type: ignore[arg-type]
+        drawn.append(bars.get_children())
         if len(unsettled := bounds["lower"][gaps[1] > 0]):
-            ax.plot(unsettled, linestyle="", markerfacecolor="white", zorder=3, **style)  # type: ignore[arg-type]
+            hollow: dict[str, Any] = {"linestyle": "", "markerfacecolor": "white", **style}
+            drawn[-1] += ax.plot(unsettled, zorder=3, **hollow)
+    series.spread(ax, drawn)
     if x == "eps" and rows[x].min() > 0:
         ax.set_xscale("log")
         shares = np.unique(rows[x])

@@ -6,9 +6,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.container import Container
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
 from matplotlib.transforms import ScaledTranslation
 
@@ -161,8 +161,8 @@ def log_y(ax: Axes) -> None:
     """Use a log scale whose labels read 2, 5, 10 rather than as powers."""
     ax.set_yscale("log")
     low, high = ax.get_ylim()
-    subs = range(1, 10) if high < 6 * low else (1, 2, 5) if high < 1000 * low else (1,)
-    ax.yaxis.set_major_locator(LogLocator(subs=tuple(subs)))
+    subs = (1, 1.5, 2, 3, 5, 7) if high < 15 * low else (1, 2, 5) if high < 1000 * low else (1,)
+    ax.yaxis.set_major_locator(LogLocator(subs=subs))
     if high < 1e8:
         ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: show(value)))
     ax.yaxis.set_minor_formatter(NullFormatter())
@@ -175,12 +175,12 @@ def plain_log_ticks(axis: Axis, ticks: Sequence[float]) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def spread(ax: Axes, containers: Sequence[Container]) -> None:
-    """Draw series a few points apart, so that equal values do not hide one another."""
-    for index, container in enumerate(containers):
-        inches = (index - (len(containers) - 1) / 2) * min(3, 20 / len(containers)) / 72
+def spread(ax: Axes, drawn: Sequence[Sequence[Artist]]) -> None:
+    """Draw each series' artists a few points from the last, so that none hides another."""
+    for index, artists in enumerate(drawn):
+        inches = (index - (len(drawn) - 1) / 2) * min(3, 20 / len(drawn)) / 72
         shift = ScaledTranslation(inches, 0, ax.figure.dpi_scale_trans)
-        for artist in container.get_children():
+        for artist in artists:
             artist.set_transform(artist.get_transform() + shift)
 
 

@@ -36,12 +36,13 @@ def coverage(frame: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     >>> ax = pc.plots.coverage(frame)
     """
     rows = series.finished_rows(frame, "family", numeric=["hop", "coverage"])
-    ax = new_axes(ax)
+    ax, drawn = new_axes(ax), []
     for index, (name, part) in enumerate(series.each_series(rows, ["family"])):
         shares, style = part.groupby("hop")["coverage"], series_style(index)
-        ax.plot(shares.mean(), label=name, markersize=4, **style)  # type: ignore[arg-type]
+        drawn.append(ax.plot(shares.mean(), label=name, markersize=4, **style))  # type: ignore[arg-type]
         low, high = shares.min(), shares.max()
         ax.fill_between(low.index, low, high, color=style["color"], alpha=0.15, linewidth=0)
+    series.spread(ax, drawn)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.set_ylim(-0.02, 1.02)
@@ -92,16 +93,13 @@ def thresholds(frame: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     ax.set_xscale("log")
     series.plain_log_ticks(ax.xaxis, np.unique(rows["n"]).tolist())
     series.log_y(ax)
-    return series.finish(
-        ax, "n", "tuples a variable at the threshold, m / n", ["exponent of n"], ""
-    )
+    return series.finish(ax, "n", "least tuples per variable, m / n", ["exponent of n"], "")
 
 
 def clusters_by_density(frame: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """Draw bounds on the number of clusters against tuples a variable, for each family and n.
+    """Draw bounds on the number of clusters against tuples per variable, for each family and n.
 
-    The markers and bars are as in `cluster_brackets`. A bar that leaves the top has a weak upper
-    bound.
+    The markers and bars are as in `cluster_brackets`.
 
     Parameters
     ----------
@@ -122,10 +120,8 @@ def clusters_by_density(frame: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     >>> ax = pc.plots.clusters_by_density(frame)
     """
     rows = series.finished_rows(frame, "family", "n", numeric=["density", "lower", "upper"])
-    top = 5 * max(rows["lower"].max(), 1)
-    rows["upper"] = rows["upper"].clip(upper=2 * top)
     ax = cluster_brackets(rows, "density", by=["family", "n"], ax=ax)
-    ax.set(xscale="log", xlabel="tuples a variable, m / n", ylim=(0.8, top))
+    ax.set_xscale("log")
     series.plain_log_ticks(ax.xaxis, np.unique(rows["density"]).tolist())
     series.log_y(ax)
     return ax

@@ -193,7 +193,7 @@ def _draw_series(
         line = "-" if series.is_numeric(rows[x]) else "none"
         style = {"label": name, "linestyle": line, "elinewidth": 0.8, **series_style(index)}
         drawn.append(ax.errorbar(list(cells), middle, np.abs(ends - middle), **style))  # type: ignore[arg-type]
-    series.spread(ax, drawn)
+    series.spread(ax, [bars.get_children() for bars in drawn])
     return columns, note
 
 
