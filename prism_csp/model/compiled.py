@@ -138,5 +138,7 @@ def _compile(deadline: Deadline, kernel: Any, args: tuple[object, ...]) -> None:
     call = pool.submit(kernel.compile, tuple(map(numba.typeof, args)))
     pool.shutdown(wait=False)
     while not wait([call], POLL_SECONDS).done:
-        deadline.check()
+        # Only Ctrl-C leaves it running: numba swallows other threads' warnings while it compiles.
+        if deadline.cancelled:
+            deadline.check()
     call.result()
