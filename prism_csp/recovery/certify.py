@@ -179,10 +179,10 @@ class _Tester:
             return True  # a method may prefer stopping to reading the answer
         if self.run.n_draws < _GROWTH * last.n_drawn:
             return False
+        if math.isinf(last.likely_more(eps)) and self.run.n_draws >= 2 * last.n_drawn:
+            return True  # a poor guess makes a poor forecast
         staying = min(attempt.likely_more(eps) for attempt in self.attempts)
         afresh = Evidence(self._next_share * self._risk_left).likely_more(eps, self._forecast())
-        if math.isinf(staying) and math.isinf(afresh):
-            return self.run.n_draws >= 2 * last.n_drawn
         return afresh < staying
 
     def _may_yet_pass(self, attempt: _Attempt) -> bool:

@@ -83,6 +83,7 @@ def test_a_hopeless_guess_is_dropped_early_and_a_slow_one_outlives_its_successor
     method, passed, draws = tested([hopeless, perfect])
     assert (method, passed, draws < 150) == ("0", True, True)
     assert tested([slow, *[hopeless] * 30])[:2] == ("0.025", True)
+    assert tested([slow, hopeless, perfect])[0] == "0"
 
 
 def listing(n, variables, truth):
