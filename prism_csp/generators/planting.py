@@ -105,6 +105,18 @@ def pattern_of(assignment: Bools, tuples: Indices, row: int) -> int:
 
 
 @inlined
+def alternating_pattern(positions: Indices, tuples: Indices, row: int) -> int:
+    """Return the pattern that reads 1,0,1,... along the variables' positions."""
+    r, pattern = tuples.shape[1], 0
+    for column in range(r):
+        rank = 0
+        for other in range(r):
+            rank += positions[tuples[row, other]] < positions[tuples[row, column]]
+        pattern |= (1 - rank % 2) << column
+    return pattern
+
+
+@inlined
 def random_flips(word: Word, r: int, count: int) -> int:
     """Return a uniform r-bit mask with `count` bits set (Floyd's sampling)."""
     mask = 0

@@ -304,6 +304,18 @@ class FreshDraws:
         return Samples(found, verifier._values[found])
 
 
+def in_order(n: int, lookup: Callable[[Indices], ArrayLike], listed: Indices) -> Verifier:
+    """Return a verifier that hands out a list as it stands, which must be in random order."""
+    verifier = Verifier(n, lookup, 0)
+    verifier._listed = verifier._upcoming = listed
+    return verifier
+
+
+def union(first: Samples, second: Samples, n: int) -> Samples:
+    both = tuple(map(np.concatenate, zip(first, second, strict=True)))
+    return as_samples(both, n, "the values")
+
+
 def as_samples(samples: Any, n: int, name: str) -> Samples:
     """Return distinct ascending variables with their values, from a pair of lists or a mapping."""
     if hasattr(samples, "items"):

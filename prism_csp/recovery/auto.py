@@ -21,17 +21,14 @@ def auto_guesses(run: Run) -> Iterator[Guess]:
     yield first
     if is_last or first.trouble:
         return
-    proven = _with_inclusion(run) if _is_inclusion_in_reach(run) else _with_cascade(run, panel)
+    is_in_reach = boosting.is_in_reach(run.n, run.r, run.queries_left)
+    proven = _with_inclusion(run) if is_in_reach else _with_cascade(run, panel)
     # Where the promise is broken or the queries are short, only the panel copes.
     for guess in itertools.chain(proven, panel):
         is_last = not run.draws_left
         yield guess
         if is_last or (guess.trouble and guess.method == "panel"):
             return
-
-
-def _is_inclusion_in_reach(run: Run) -> bool:
-    return run.r <= boosting.MAX_ARITY and run.n * boosting.hard_queries(run.r) <= run.queries_left
 
 
 def _with_inclusion(run: Run) -> Iterator[Guess]:

@@ -7,7 +7,6 @@ a table from `pick` can prove: its first rows are the seed of the others.
 """
 
 import hashlib
-import math
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
@@ -19,15 +18,14 @@ from prism_csp.model.checks import as_integer
 from prism_csp.model.constraints import Constraints
 from prism_csp.model.errors import PrismWarning
 from prism_csp.model.seeds import as_generator
-from prism_csp.model.verifier import Samples, Verifier
+from prism_csp.model.verifier import Samples, Verifier, in_order
 from prism_csp.recovery import cost
 from prism_csp.recovery.certify import first_test_size
 from prism_csp.recovery.independence import doubt_about
 from prism_csp.recovery.methods import dense_part
 from prism_csp.recovery.result import Recovery
+from prism_csp.recovery.sparse.options import first_sparse_size
 
-_SPARSE_TRAINING = 10
-"""Over eps: the first sample of the methods for sparse instances."""
 _SEED_ROWS = 8
 _SEED_BYTES = 6
 _DRAWS_AT_FIRST = 256
@@ -43,9 +41,7 @@ def likely_needed(constraints: Constraints, eps: float, delta: float) -> int:
     if (dense := dense_part(constraints)) is not None:
         needed = cost.estimate_cost("auto", dense.n, dense.r, eps=eps, delta=delta).n_draws
     else:
-        needed = math.ceil(_SPARSE_TRAINING / chosen.eps) + first_test_size(
-            chosen.eps, chosen.delta
-        )
+        needed = first_sparse_size(chosen.eps) + first_test_size(chosen.eps, chosen.delta)
     return min(needed, constraints.n)
 
 
@@ -114,7 +110,7 @@ def recover_from_table(
 
     n_wanted = len(fresh)
     if not doubt:
-        verifier = _in_order(n, look_up, listed)
+        verifier = in_order(n, look_up, listed)
         try:
             result = run(verifier)
             if not np.isin(verifier.revealed.variables, fresh[n_filled:]).any():
@@ -141,9 +137,3 @@ def _uncertified(result: Recovery, n_more: int, n_filled: int, doubt: str | None
         reason=reason,
         n_more=None if doubt else min(n_more, len(result.assignment) - n_filled),
     )
-
-
-def _in_order(n: int, look_up: Callable[[Indices], Bools], listed: Indices) -> Verifier:
-    """A verifier shuffles its list, so give it one that its shuffle puts in order."""
-    places = Verifier(len(listed), np.zeros_like, 0, np.arange(len(listed))).draw(len(listed))
-    return Verifier(n, look_up, 0, listed[np.argsort(places.variables)])

@@ -7,7 +7,7 @@ made before it, and trains those made after it.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -63,6 +63,16 @@ def training_size(run: Run, wanted: int) -> int:
     """Cut a method's first sample so that a short supply still leaves enough for a test."""
     spare = run.draws_left - Evidence(run.delta).fewest_more(run.eps)
     return min(wanted, spare if spare >= 4 * run.r else run.draws_left)
+
+
+def relearning(run: Run, first_size: int, learn: Callable[[Run], Guess]) -> Iterator[Guess]:
+    """Learn from a first sample, and again whenever asked, until trouble or the samples' end."""
+    run.first_draws(training_size(run, first_size))
+    while True:
+        guess, is_last = learn(run), not run.draws_left
+        yield guess
+        if guess.trouble or is_last:
+            return
 
 
 def certify(run: Run, guesses: Iterator[Guess], method: str) -> Verdict:

@@ -98,7 +98,7 @@ def estimate_cost(
     draws, queries = models[method](n, chosen)
     draws += first_test_size(chosen.eps, chosen.delta)
     if method == "inclusion":
-        feasible = r <= boosting.MAX_ARITY and n * boosting.hard_queries(r) <= QUERY_REACH
+        feasible = boosting.is_in_reach(n, r, QUERY_REACH)
     else:
         feasible = queries <= (
             default_max_queries(n, r) if models[method] is _panel else QUERY_REACH

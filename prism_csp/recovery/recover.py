@@ -13,7 +13,7 @@ from prism_csp.model.constraints import Constraints, as_constraints
 from prism_csp.model.deadline import DEFAULT_TIME_LIMIT
 from prism_csp.model.errors import InputError, LimitError, PrismWarning
 from prism_csp.model.seeds import RngLike, as_seed
-from prism_csp.model.verifier import FreshDraws, Samples, Verifier, as_samples
+from prism_csp.model.verifier import FreshDraws, Samples, Verifier, as_samples, union
 from prism_csp.recovery import cost
 from prism_csp.recovery.auto import auto_guesses
 from prism_csp.recovery.certify import TESTED, Verdict, certify
@@ -197,8 +197,7 @@ def _checked_list(
         return given, None
     doubt = doubt_about(formula, np.setdiff1d(fresh.listed, given.variables), is_list=True)
     if doubt:
-        both = tuple(map(np.concatenate, zip(given, fresh.at_hand(), strict=True)))
-        given = as_samples(both, formula.n, "known")
+        given = union(given, fresh.at_hand(), formula.n)
     return given, doubt
 
 

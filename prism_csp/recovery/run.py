@@ -10,7 +10,7 @@ from prism_csp.model.arrays import Indices, Patterns
 from prism_csp.model.clauses import Clauses
 from prism_csp.model.constraints import Constraints, oracle_of
 from prism_csp.model.seeds import as_generator
-from prism_csp.model.verifier import FreshDraws, Samples, Verifier, as_samples
+from prism_csp.model.verifier import FreshDraws, Samples, Verifier, union
 from prism_csp.recovery.result import Step
 
 NO_SAMPLES = Samples(np.empty(0, np.int64), np.empty(0, bool))
@@ -18,6 +18,14 @@ NO_SAMPLES = Samples(np.empty(0, np.int64), np.empty(0, bool))
 
 class Stop(Exception):
     """A method can go no further. The message becomes the result's reason."""
+
+
+class BrokenPromise(Stop):
+    def __init__(self, variables: Indices) -> None:
+        super().__init__(
+            f"the promise is broken: the constraint on variables {sorted(variables.tolist())} "
+            "(counted from 0) contradicts the verified values"
+        )
 
 
 class Run:
@@ -124,8 +132,7 @@ class Run:
     def supposing(self, samples: Samples) -> Iterator[None]:
         """Count some guessed values as known, for a while in which nothing is drawn."""
         known = self.known
-        both = tuple(map(np.concatenate, zip(known, samples, strict=True)))
-        self.known = as_samples(both, self.n, "values")
+        self.known = union(known, samples, self.n)
         try:
             yield
         finally:

@@ -144,13 +144,14 @@ def _numbered(frame: pd.DataFrame, rows: Indices, answers: Answers, reading: Rea
     known, wanted = id_texts(answers.tasks), id_texts(ids)
     numbers: Indices = known.get_indexer(wanted)
     if (absent := numbers < 0).any():
-        mangled = absent & _loosely(wanted).isin(_loosely(known))
+        loose_known, loose_wanted = _loosely(known), _loosely(wanted)
+        mangled = absent & loose_wanted.isin(loose_known)
         first = int((mangled if mangled.any() else absent)[column.codes].argmax())
         problem = f"the verified task {shown(column[first])} is not in the table of answers"
         if absent.sum() > 1:
             problem += f", nor are {absent.sum() - 1:,} more of {len(ids):,}"
         if mangled.any():
-            alike = known[_loosely(known) == _loosely(wanted)[column.codes[first]]]
+            alike = known[loose_known == loose_wanted[column.codes[first]]]
             raise row_error(frame, rows[first], f"{problem}; did you mean {shown(alike[0])}?")
         # Tasks that are called by position have no gaps, so one absent id shows a shift.
         is_turned = "rows" in reading and wanted.isin(id_texts(answers.workers)).all()

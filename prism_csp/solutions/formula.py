@@ -68,9 +68,7 @@ def written_out(constraints: Constraints, deadline: Deadline) -> Clauses:
     oracle = oracle_of(constraints)
     oracle.require_room_for(oracle.n_tuples)
     parts, n_clauses = [], 0
-    for tuples in all_tuples(oracle.n, oracle.r, batch_rows(oracle)):
-        deadline.check()
-        patterns = oracle.answer(tuples)
+    for tuples, patterns in every_answer(oracle, deadline):
         n_clauses += int((patterns != NO_PATTERN).sum())
         require_room(n_clauses, constraints.r)
         parts.append(Clauses.from_patterns([(tuples, patterns)]).literals)
@@ -91,16 +89,21 @@ def locality_ranks(clauses: Clauses, n: int) -> Indices:
     return np.argsort(reverse_cuthill_mckee(incidence))[:n]
 
 
-def answers_around(oracle: Oracle, variable: int, among: int) -> Iterator[tuple[Indices, Patterns]]:
-    """Ask about every tuple of `variable` with r - 1 of the first `among` other variables."""
+def every_answer(oracle: Oracle, deadline: Deadline) -> Iterator[tuple[Indices, Patterns]]:
+    for tuples in all_tuples(oracle.n, oracle.r, batch_rows(oracle)):
+        deadline.check()
+        yield tuples, oracle.answer(tuples)
+
+
+def answers_around(oracle: Oracle, variable: int) -> Iterator[tuple[Indices, Patterns]]:
+    """Ask about every tuple that holds `variable`."""
     if oracle.r == 1:
         yield (alone := np.array([[variable]])), oracle.answer(alone)
         return
-    for others in all_tuples(among, oracle.r - 1, batch_rows(oracle)):
+    for others in all_tuples(oracle.n - 1, oracle.r - 1, batch_rows(oracle)):
         tuples = np.column_stack([others, np.full(len(others), variable)])
-        if variable < among:
-            tuples[:, :-1] += others >= variable
-            tuples.sort(axis=1)
+        tuples[:, :-1] += others >= variable
+        tuples.sort(axis=1)
         yield tuples, oracle.answer(tuples)
 
 

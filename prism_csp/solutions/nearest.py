@@ -19,9 +19,9 @@ from prism_csp.model.clauses import Clauses
 from prism_csp.model.compiled import call_kernel, kernel
 from prism_csp.model.deadline import Deadline, OutOfTime
 from prism_csp.model.oracle import Oracle
-from prism_csp.model.tuples import all_tuples, random_tuples
+from prism_csp.model.tuples import random_tuples
 from prism_csp.sat.solver import Solver, literals_of
-from prism_csp.solutions.formula import answers_around, batch_rows
+from prism_csp.solutions.formula import answers_around, batch_rows, every_answer
 
 _SAMPLED_BATCHES = 8
 _MOST_ADDED_BY_A_SCAN = 200_000
@@ -120,7 +120,7 @@ def _try_within(nearest: Nearest, solver: Solver, radius: int) -> None:
 
 
 def count_violated(oracle: Oracle, assignment: Bools, deadline: Deadline) -> int:
-    return sum(map(len, _violated(_every_answer(oracle), assignment, deadline)))
+    return sum(map(len, _violated(every_answer(oracle, deadline), assignment, deadline)))
 
 
 class LazySolver(Solver):
@@ -171,19 +171,14 @@ class LazySolver(Solver):
             changed = np.flatnonzero(model != self._scanned).tolist()
             if 4 * len(changed) * oracle.r < oracle.n:
                 for variable in changed:
-                    yield from answers_around(oracle, variable, among=oracle.n - 1)
+                    yield from answers_around(oracle, variable)
                 return
-        yield from _every_answer(oracle)
+        yield from every_answer(oracle, self.deadline)
 
     def _forbid(self, model: Bools, tuples: Indices) -> None:
         if len(tuples):
             patterns = model[tuples] @ (1 << np.arange(tuples.shape[1], dtype=np.int32))
             self.add_clauses(Clauses.from_patterns([(tuples, patterns[:, None])]))
-
-
-def _every_answer(oracle: Oracle) -> Iterator[tuple[Indices, Patterns]]:
-    for tuples in all_tuples(oracle.n, oracle.r, batch_rows(oracle)):
-        yield tuples, oracle.answer(tuples)
 
 
 def _violated(

@@ -180,10 +180,15 @@ def _packed(task: Task) -> bytes:
 def _packed_with_modules(task: Task) -> bytes | None:
     """Pack the user's functions whole, for workers that do not share the user's folder."""
     functions = [getattr(each, "func", each) for each in (task.function, task.family) if each]
+    modules = {
+        module
+        for module in map(inspect.getmodule, functions)
+        if module is not None and not module.__name__.startswith(("prism_csp.", "__main__"))
+    }
+    if not modules:
+        return None
     with ExitStack() as undo:
-        for module in set(map(inspect.getmodule, functions)):
-            if module is None or module.__name__.startswith(("prism_csp.", "__main__")):
-                continue
+        for module in modules:
             if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
                 cloudpickle.register_pickle_by_value(module)
                 undo.callback(cloudpickle.unregister_pickle_by_value, module)

@@ -138,9 +138,10 @@ def _sample(lines: Iterator[str]) -> list[str]:
 
 def _likeliest_delimiter(sample: list[str]) -> str:
     """Spaces serve only where nothing else does, and they split every line alike."""
-    best = max(_DELIMITERS, key=lambda candidate: _fit(sample, candidate))
+    fits = {candidate: _fit(sample, candidate) for candidate in _DELIMITERS}
+    best = max(fits, key=fits.__getitem__)
     n_lines = sum(not line.isspace() for line in sample)
-    if not _fit(sample, best)[0] and _fit(sample, " ")[0] == 2 * n_lines:
+    if not fits[best][0] and _fit(sample, " ")[0] == 2 * n_lines:
         return " "
     return best
 

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from prism_csp.generators.planting import Planting, Setting, pattern_of
+from prism_csp.generators.planting import Planting, Setting, alternating_pattern, pattern_of
 from prism_csp.model.arrays import Bools, Indices, Patterns
 from prism_csp.model.checks import as_integer
 from prism_csp.model.compiled import kernel
@@ -26,14 +26,8 @@ def plant(setting: Setting, *, changes: int | None = None) -> Planting:
 
 @kernel
 def _forbid(positions: Indices, signs: Bools, tuples: Indices) -> Patterns:
-    r = tuples.shape[1]
     patterns = np.empty((len(tuples), 1), np.int32)
     for row in range(len(tuples)):
-        pattern = 0
-        for column in range(r):
-            rank = 0
-            for other in range(r):
-                rank += positions[tuples[row, other]] < positions[tuples[row, column]]
-            pattern |= (1 - rank % 2) << column
+        pattern = alternating_pattern(positions, tuples, row)
         patterns[row, 0] = pattern ^ pattern_of(signs, tuples, row)
     return patterns

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from prism_csp.generators.planting import Planting, Setting, pattern_of
+from prism_csp.generators.planting import Planting, Setting, alternating_pattern, pattern_of
 from prism_csp.model.arrays import Bools, Indices, Patterns
 from prism_csp.model.checks import as_share
 from prism_csp.model.compiled import kernel
@@ -28,12 +28,7 @@ def _forbid(planted: Bools, disputed: Bools, positions: Indices, tuples: Indices
     for row in range(len(tuples)):
         flips = undisputed = everything ^ pattern_of(disputed, tuples, row)
         if not flips & (flips - 1):
-            flips = 0
-            for column in range(r):
-                rank = 0
-                for other in range(r):
-                    rank += positions[tuples[row, other]] < positions[tuples[row, column]]
-                flips |= (1 - rank % 2) << column
+            flips = alternating_pattern(positions, tuples, row)
             if flips == everything ^ undisputed:  # spare the rival too
                 flips = undisputed
         patterns[row, 0] = pattern_of(planted, tuples, row) ^ flips

@@ -15,19 +15,11 @@ from prism_csp.model.tuples import all_tuples
 from prism_csp.model.verifier import Samples
 from prism_csp.recovery.anchored_tuples import join
 from prism_csp.recovery.inclusion import kernels
-from prism_csp.recovery.run import Run, Stop
+from prism_csp.recovery.run import BrokenPromise, Run
 
 VARIABLES_AT_ONCE = 2048
 """Their graphs are peeled side by side, and still fit in the cache."""
 NOT_IMPLIED = -1
-
-
-class BrokenPromise(Stop):
-    def __init__(self, variables: Indices) -> None:
-        super().__init__(
-            f"the promise is broken: the constraint on variables {sorted(variables.tolist())} "
-            "(counted from 0) contradicts the verified values"
-        )
 
 
 class Prediction(NamedTuple):

@@ -9,11 +9,11 @@ import numpy as np
 
 from prism_csp.model.arrays import Floats, Indices
 from prism_csp.model.verifier import Samples
-from prism_csp.recovery.certify import training_size
+from prism_csp.recovery.certify import relearning
 from prism_csp.recovery.guess import Guess
-from prism_csp.recovery.inclusion.block import NOT_IMPLIED, Block, BrokenPromise
+from prism_csp.recovery.inclusion.block import NOT_IMPLIED, Block
 from prism_csp.recovery.inclusion.vote import Vote, Voter, predict_all
-from prism_csp.recovery.run import Run, Stop
+from prism_csp.recovery.run import BrokenPromise, Run, Stop
 
 MAX_ARITY = 8
 """Past this, a degree or an anchor's pattern would not fit the kernels' counters."""
@@ -45,17 +45,16 @@ def hard_queries(r: int) -> int:
     return 5 * math.comb(block_sizes(r)[0], r - 1)
 
 
+def is_in_reach(n: int, r: int, n_queries: int) -> bool:
+    return r <= MAX_ARITY and n * hard_queries(r) <= n_queries
+
+
 def first_sample_size(r: int, eps: float) -> int:
     return math.ceil(2 * (r - 1) / eps)
 
 
 def inclusion_guesses(run: Run) -> Iterator[Guess]:
-    run.first_draws(training_size(run, first_sample_size(run.r, run.eps)))
-    while True:
-        vote, is_last = learn(run), not run.draws_left
-        yield vote
-        if vote.trouble or is_last:
-            return
+    return relearning(run, first_sample_size(run.r, run.eps), learn)
 
 
 def learn(run: Run) -> Vote:

@@ -7,7 +7,7 @@ import numpy as np
 
 from prism_csp.model.arrays import Indices
 from prism_csp.model.verifier import Samples
-from prism_csp.recovery.certify import training_size
+from prism_csp.recovery.certify import relearning
 from prism_csp.recovery.guess import Guess, commoner_value
 from prism_csp.recovery.panel.search import Search
 from prism_csp.recovery.panel.stages import PanelGuess, Stage, decide_metered
@@ -22,12 +22,7 @@ def first_panel_size(r: int, eps: float) -> int:
 
 
 def panel_guesses(run: Run) -> Iterator[Guess]:
-    run.first_draws(training_size(run, first_panel_size(run.r, run.eps)))
-    while True:
-        guess, is_last = fit(run), not run.draws_left
-        yield guess
-        if guess.trouble or is_last:
-            return
+    return relearning(run, first_panel_size(run.r, run.eps), fit)
 
 
 def fit(run: Run) -> PanelGuess:

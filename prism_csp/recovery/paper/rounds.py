@@ -14,7 +14,7 @@ from prism_csp.recovery.certify import training_size
 from prism_csp.recovery.guess import FullGuess, commoner_value
 from prism_csp.recovery.paper.constants import MAX_STALLS, Constants
 from prism_csp.recovery.paper.kernels import forbidden_values
-from prism_csp.recovery.run import Run, Stop
+from prism_csp.recovery.run import BrokenPromise, Run, Stop
 
 Level: TypeAlias = Callable[[Indices], Patterns]
 """The constraints C_t, given or derived, on ascending tuples of positions in X."""
@@ -130,11 +130,7 @@ class Rounds:
         self.unassigned = np.delete(self.unassigned, proposal.positions)
 
     def broken_promise(self, positions: list[int]) -> Stop:
-        variables = sorted(self.unassigned[positions].tolist())
-        return Stop(
-            f"FAIL: the promise is broken: the constraint on variables {variables} "
-            "(counted from 0) contradicts the verified values"
-        )
+        return Stop(f"FAIL: {BrokenPromise(self.unassigned[positions])}")
 
     def _record(self, event: str, t: Tuple, **fields: int) -> None:
         self.run.record(

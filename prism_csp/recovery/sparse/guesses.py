@@ -20,7 +20,7 @@ from prism_csp.recovery.sparse.elimination import Elimination
 from prism_csp.recovery.sparse.factors import factors_of
 from prism_csp.recovery.sparse.listing import Listing
 from prism_csp.recovery.sparse.multihop import Multihop
-from prism_csp.recovery.sparse.options import DENSE_SHARE, SparseOptions
+from prism_csp.recovery.sparse.options import DENSE_SHARE, SparseOptions, first_sparse_size
 from prism_csp.recovery.sparse.portfolio import Learner, Portfolio, mistakes
 from prism_csp.recovery.sparse.sat import Sat
 from prism_csp.recovery.sparse.spectral import Spectral
@@ -81,7 +81,7 @@ def _likeliest_first(network: Network, elimination: Elimination, eps: float) -> 
 
 
 def _guess_in_rounds(run: Run, network: Network, portfolio: Portfolio) -> Iterator[Guess]:
-    run.first_draws(training_size(run, math.ceil(10 / run.eps)))
+    run.first_draws(training_size(run, first_sparse_size(run.eps)))
     wrong = np.empty(0, bool)
     for number in count(1):
         seen, is_last = run.known, not run.draws_left

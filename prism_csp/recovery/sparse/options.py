@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from prism_csp.model.checks import as_integer
@@ -11,6 +12,10 @@ from prism_csp.model.deadline import as_seconds
 SPARSE_METHODS = ("multihop", "belief", "elimination", "spectral", "sat")
 DENSE_SHARE = 0.25
 """The share of tuples above which a panel of verified variables meets enough constraints."""
+
+
+def first_sparse_size(eps: float) -> int:
+    return math.ceil(10 / eps)
 
 
 @dataclass(frozen=True, kw_only=True)

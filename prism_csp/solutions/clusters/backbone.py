@@ -27,12 +27,6 @@ class Structure(NamedTuple):
         """The sizes of the classes, ascending."""
         return np.sort(np.unique(self.leaders[self.varying], return_counts=True)[1])
 
-    def smallest_classes(self, d: int) -> Bools:
-        """Mark as many whole classes as fit in d variables."""
-        leaders, sizes = np.unique(self.leaders[self.varying], return_counts=True)
-        order = np.argsort(sizes, stable=True)
-        return np.isin(self.leaders, leaders[order[sizes[order].cumsum() <= d]])
-
     def clauses(self) -> list[list[int]]:
         """Return the structure as clauses, which spare another solver from finding it again."""
         tied = np.flatnonzero(self.leaders != np.arange(len(self.leaders))).tolist()
