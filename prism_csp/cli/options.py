@@ -9,41 +9,46 @@ import typer
 
 from prism_csp.model.errors import InputError
 
+
+def argument(name: str, about: str) -> Any:
+    return typer.Argument(metavar=name, help=about)
+
+
+def takes(value: str, about: str) -> Any:
+    """An option that is followed by a value, which the help calls `value`."""
+    return typer.Option(metavar=value, help=about)
+
+
+def flag(name: str, about: str) -> Any:
+    """An option with no value, and no --no- form."""
+    return typer.Option(name, help=about)
+
+
 InstanceFile = Annotated[
     str,
-    typer.Argument(
-        metavar="INSTANCE",
-        help="A DIMACS CNF file (plain, .gz, .bz2, .xz, .lzma), or - for standard input.",
+    argument(
+        "INSTANCE", "A DIMACS CNF file (plain, .gz, .bz2, .xz, .lzma), or - for standard input."
     ),
 ]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of text.")]
+Json = Annotated[bool, flag("--json", "Print one JSON object instead of text.")]
 Lenient = Annotated[
     bool,
-    typer.Option(
-        "--lenient", help="Only warn if the `p cnf` line is missing or disagrees with the clauses."
-    ),
+    flag("--lenient", "Only warn if the `p cnf` line is missing or disagrees with the clauses."),
 ]
 Seed = Annotated[
     int | None,
-    typer.Option(
-        "--seed", min=0, help="Seed for a repeatable run. Default: a fresh one, reported."
-    ),
+    typer.Option(min=0, help="Seed for a repeatable run. Default: a fresh one, reported."),
 ]
 TimeLimit = Annotated[
-    float,
-    typer.Option(
-        "--time-limit",
-        metavar="SECONDS",
-        help="Stop after this long, and report what is proven so far.",
-    ),
+    float, takes("SECONDS", "Stop after this long, and report what is proven so far.")
 ]
 
 
-def imported(reference: str, flag: str) -> Any:
+def imported(reference: str, lead: str) -> Any:
     """Only the command line names code to run; a file never does."""
     module, _, name = reference.rpartition(":")
     if not module or not name:
-        raise InputError(f"expected {flag}MODULE:FUNCTION, such as my_file:mine; got {reference!r}")
+        raise InputError(f"expected {lead}MODULE:FUNCTION, such as my_file:mine; got {reference!r}")
     path = Path(module.removesuffix(".py"))
     sys.path.insert(0, str(path.parent.resolve()))
     try:

@@ -1,26 +1,30 @@
-"""Printing a command's result for people or for programs."""
+"""What a command puts out: a file, checked before the work, and a report, as text or JSON."""
 
 import functools
 import json
 import math
 import sys
-import warnings
 from collections.abc import Mapping
 
-import typer
-
-from prism_csp.formats.files import is_standard_output
+from prism_csp.formats.files import is_standard_output, require_distinct, require_writable
+from prism_csp.formats.tables.options import caution
 from prism_csp.model.display import text_table
-from prism_csp.model.errors import PrismWarning
+from prism_csp.model.errors import InputError
 from prism_csp.solutions.numerals import describe_bracket, digits
 
 table = text_table
 
-NEGATIVE_VERDICT = 1
-
-INTERRUPTED_STATUS = 130
+_NEGATIVE_VERDICT, _INTERRUPTED = 1, 130
 PROJECTION_LINES = "`c ind`, `c p show` or `vp`"
 _MOST_DIGITS_IN_TEXT = 10_000
+
+
+def require_output(path: str | None, *, inputs: list[str | None], as_json: bool) -> None:
+    """Refuse now an output that could not be written, or would destroy an input."""
+    if as_json and is_standard_output(path):
+        raise InputError("--json needs standard output for itself; name a file to write to")
+    require_distinct(inputs=inputs, outputs=[path])
+    require_writable(path)
 
 
 def report(
@@ -28,17 +32,21 @@ def report(
     text: str,
     *,
     as_json: bool,
-    ok: bool = True,
+    ok: bool | None = True,
     out: str | None = None,
 ) -> None:
     """Print `fields` as one JSON object, or else `text`. Exit with status 1 unless `ok`.
 
-    The report makes way, if the command's output file is standard output.
+    The report makes way, if the command's output file is standard output. A search has the field
+    "interrupted", and if that is true, the status is 130.
     """
     stream = sys.stderr if is_standard_output(out) else sys.stdout
     print(_json_object(fields) if as_json else text, file=stream)
+    if fields.get("interrupted"):
+        print("interrupted: this is the result so far", file=sys.stderr)
+        raise SystemExit(_INTERRUPTED)
     if not ok:
-        raise typer.Exit(NEGATIVE_VERDICT)
+        raise SystemExit(_NEGATIVE_VERDICT)
 
 
 def bracket_in_words(lower: int, upper: int | None, *, in_full: bool = False) -> str:
@@ -50,27 +58,10 @@ def bracket_in_words(lower: int, upper: int | None, *, in_full: bool = False) ->
 
 
 def warn_of_projection(instance: str, remedy: str) -> None:
-    warnings.warn(
+    caution(
         f"{instance} has a projection line ({PROJECTION_LINES}), but this count is over all "
-        f"variables; {remedy}",
-        PrismWarning,
-        stacklevel=1,
+        f"variables; {remedy}"
     )
-
-
-def print_result(
-    fields: Mapping[str, object],
-    text: str,
-    *,
-    as_json: bool,
-    interrupted: bool,
-    out: str | None = None,
-) -> None:
-    """Report on a search. After Ctrl-C, exit with status 130."""
-    report({**fields, "interrupted": interrupted}, text, as_json=as_json, out=out)
-    if interrupted:
-        print("interrupted: this is the result so far", file=sys.stderr)
-        raise SystemExit(INTERRUPTED_STATUS)
 
 
 def _json_object(fields: Mapping[str, object]) -> str:

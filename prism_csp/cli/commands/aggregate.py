@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from prism_csp.cli import table_options as tables
-from prism_csp.cli.options import Json, Seed
-from prism_csp.cli.report import report, table
+from prism_csp.cli.options import Json, Seed, takes
+from prism_csp.cli.report import report, require_output, table
 
 _METHODS = (
     "auto weighs all that suit the table. Or one of majority, signed, exponential, prism, "
@@ -19,14 +19,11 @@ _DIGITS = 4
 
 def command(
     reviews: tables.ReviewsFile,
-    verified: Annotated[
-        str, typer.Option(metavar="FILE", help="True labels of random tasks: columns task, label.")
-    ],
+    verified: Annotated[str, takes("FILE", "True labels of random tasks: columns task, label.")],
     out: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help=f"Write task, label and confidence here: {tables.OUT}"),
+        str | None, takes("FILE", f"Write task, label and confidence here: {tables.OUT}")
     ] = None,
-    method: Annotated[str, typer.Option(metavar="NAME", help=_METHODS)] = "auto",
+    method: Annotated[str, takes("NAME", _METHODS)] = "auto",
     r: Annotated[int | None, typer.Option("--r", help="Tuple size, for --method prism.")] = None,
     holdout: Annotated[int, typer.Option(min=0, help=_HOLDOUT)] = 0,
     worker: tables.Worker = None,
@@ -40,20 +37,17 @@ def command(
     no_header: tables.NoHeader = False,
     sheet: tables.Sheet = None,
     verified_task: Annotated[
-        str | None, typer.Option(metavar="HEADER", help="As --task, for the verified file alone.")
+        str | None, takes("HEADER", "As --task, for the verified file alone.")
     ] = None,
     verified_label: Annotated[
-        str | None, typer.Option(metavar="HEADER", help="As --label, for the verified file alone.")
+        str | None, takes("HEADER", "As --label, for the verified file alone.")
     ] = None,
-    verified_sheet: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The verified workbook's sheet.")
-    ] = None,
+    verified_sheet: Annotated[str | None, takes("NAME", "The verified workbook's sheet.")] = None,
     encoding: tables.Encoding = None,
     seed: Seed = None,
     as_json: Json = False,
 ) -> None:
     """Label every task from anonymous answers and a few verified labels."""
-    from prism_csp.cli.outputs import require_output
     from prism_csp.formats.files import is_same_file
     from prism_csp.formats.tables.labels import with_classes_of
     from prism_csp.formats.tables.options import Layout, caution, collected_cautions

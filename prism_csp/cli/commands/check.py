@@ -1,48 +1,30 @@
 """`prism-csp check`."""
 
-from __future__ import annotations
-
-import warnings
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from prism_csp.cli.options import InstanceFile, Json, Lenient, TimeLimit
-from prism_csp.cli.report import (
-    NEGATIVE_VERDICT,
-    bracket_in_words,
-    print_result,
-    table,
-    warn_of_projection,
-)
-
-if TYPE_CHECKING:
-    from prism_csp.solutions.check import Check
-    from prism_csp.solutions.clusters.result import ClusterCount
+import prism_csp as pc
+from prism_csp.cli.options import InstanceFile, Json, Lenient, TimeLimit, argument, flag, takes
+from prism_csp.cli.report import bracket_in_words, report, require_output, table, warn_of_projection
+from prism_csp.formats.tables.options import caution
 
 
 def command(
     instance: InstanceFile,
-    assignment: Annotated[
-        str, typer.Argument(metavar="ASSIGNMENT", help="A file of `v` lines, from any solver.")
-    ],
+    assignment: Annotated[str, argument("ASSIGNMENT", "A file of `v` lines, from any solver.")],
     eps: Annotated[
         float, typer.Option(help="The share of variables that may differ from a solution.")
     ] = 0.05,
-    nearest: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Write the nearest solution found here.")
-    ] = None,
+    nearest: Annotated[str | None, takes("FILE", "Write the nearest solution found here.")] = None,
     clusters: Annotated[
-        bool,
-        typer.Option(
-            "--clusters", help="Also count eps-clusters, and name the nearest solution's."
-        ),
+        bool, flag("--clusters", "Also count eps-clusters, and name the nearest solution's.")
     ] = False,
     verified: Annotated[
         str | None,
-        typer.Option(
-            metavar="FILE",
-            help="Also count the clusters that fit these true values: `v` lines, or a table "
+        takes(
+            "FILE",
+            "Also count the clusters that fit these true values: `v` lines, or a table "
             "with the columns variable and value.",
         ),
     ] = None,
@@ -56,8 +38,6 @@ def command(
     solution. Exit status 0 means that it is within eps; 1 that it is not, or that time ran out
     before that was known.
     """
-    import prism_csp as pc
-    from prism_csp.cli.outputs import require_output
     from prism_csp.model.checks import max_distance
     from prism_csp.model.deadline import Deadline
     from prism_csp.model.interrupts import result_so_far, run_search
@@ -75,7 +55,7 @@ def command(
         if constraints.projection is not None:
             warn_of_projection(instance, "clusters are never projected")
 
-    def search(deadline: Deadline) -> tuple[Check, ClusterCount | None]:
+    def search(deadline: Deadline) -> tuple[pc.Check, pc.ClusterCount | None]:
         result = measure(constraints, target, radius, deadline.share(0.5 if clusters else 1))
         if not clusters:
             return result, None
@@ -88,25 +68,19 @@ def command(
     if nearest is not None and result.nearest is not None:
         pc.write_assignment(result.nearest, nearest)
     elif nearest is not None:
-        message = f"no solution was found, so {nearest} was not written"
-        warnings.warn(message, pc.PrismWarning, stacklevel=1)
+        caution(f"no solution was found, so {nearest} was not written")
     fields = {name: value for name, value in vars(result).items() if name != "nearest"}
     fields |= {"eps": eps, "n": constraints.n}
     if count is not None:
         fields |= {"clusters_lower": count.lower, "clusters_upper": count.upper}
-    print_result(
-        fields, _describe(result, count), as_json=as_json, interrupted=interrupted, out=nearest
-    )
-    if not result.within_eps:
-        raise typer.Exit(NEGATIVE_VERDICT)
+    fields["interrupted"] = interrupted
+    report(fields, _describe(result, count), as_json=as_json, ok=result.within_eps, out=nearest)
 
 
-def _describe(result: Check, count: ClusterCount | None) -> str:
-
+def _describe(result: "pc.Check", count: "pc.ClusterCount | None") -> str:
     distance = bracket_in_words(result.distance_lower, result.distance_upper)
-    verdict = {True: "yes", False: "no", None: "not known when the search stopped"}[
-        result.within_eps
-    ]
+    verdicts = {True: "yes", False: "no", None: "not known when the search stopped"}
+    verdict = verdicts[result.within_eps]
     rows = {
         "violated clauses": result.n_violated,
         "distance to a solution": "there is none" if result.satisfiable is False else distance,

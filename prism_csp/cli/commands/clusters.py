@@ -1,17 +1,13 @@
 """`prism-csp clusters`."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from prism_csp.cli.options import InstanceFile, Json, Lenient, TimeLimit
-from prism_csp.cli.report import bracket_in_words, print_result, table, warn_of_projection
-
-if TYPE_CHECKING:
-    from prism_csp.model.constraints import Constraints
-    from prism_csp.solutions.clusters.result import ClusterCount
+import prism_csp as pc
+from prism_csp.cli.options import InstanceFile, Json, Lenient, TimeLimit, takes
+from prism_csp.cli.report import bracket_in_words, report, require_output, table, warn_of_projection
+from prism_csp.solutions.numerals import exactly
 
 _MOST_SIZES_IN_TEXT = 12
 
@@ -22,8 +18,7 @@ def command(
         float, typer.Option(help="A cluster's greatest diameter, as a share of the variables.")
     ],
     certificate: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help="Write the evidence for both bounds, for `verify`."),
+        str | None, takes("FILE", "Write the evidence for both bounds, for `verify`.")
     ] = None,
     time_limit: TimeLimit = 60,
     lenient: Lenient = False,
@@ -35,8 +30,6 @@ def command(
     variables. The count is the fewest clusters that cover all solutions. It is exact, or a proven
     lower and upper bound if the time limit or Ctrl-C comes first.
     """
-    import prism_csp as pc
-    from prism_csp.cli.outputs import require_output
     from prism_csp.model.deadline import Deadline
     from prism_csp.model.interrupts import result_so_far
     from prism_csp.solutions.clusters.result import is_of_complete_instance
@@ -52,16 +45,12 @@ def command(
     bounds = _paper_bounds(constraints, eps) if is_of_complete_instance(count) else {}
     if certificate is not None:
         pc.write_certificate(count, certificate)
-    fields = (_fields(count) | bounds) if as_json else {}
-    print_result(
-        fields, _describe(count, bounds), as_json=as_json, interrupted=interrupted, out=certificate
-    )
+    fields = (_fields(count) if as_json else {}) | bounds | {"interrupted": interrupted}
+    report(fields, _describe(count, bounds), as_json=as_json, out=certificate)
 
 
-def _paper_bounds(constraints: Constraints, eps: float) -> dict[str, int]:
+def _paper_bounds(constraints: "pc.Constraints", eps: float) -> dict[str, int]:
     """They hold only where every r-tuple forbids something."""
-    import prism_csp as pc
-
     if not (0 < eps < 1):
         return {}
     return {
@@ -71,7 +60,7 @@ def _paper_bounds(constraints: Constraints, eps: float) -> dict[str, int]:
     }
 
 
-def _fields(count: ClusterCount) -> dict[str, object]:
+def _fields(count: "pc.ClusterCount") -> dict[str, object]:
     return {
         "lower": count.lower,
         "upper": count.upper,
@@ -87,9 +76,7 @@ def _fields(count: ClusterCount) -> dict[str, object]:
     }
 
 
-def _describe(count: ClusterCount, bounds: dict[str, int]) -> str:
-    from prism_csp.solutions.numerals import exactly
-
+def _describe(count: "pc.ClusterCount", bounds: dict[str, int]) -> str:
     sizes = [] if count.sizes is None else [f"{size:,}" for size in count.sizes.tolist()]
     if len(sizes) > _MOST_SIZES_IN_TEXT:
         sizes[_MOST_SIZES_IN_TEXT - 1 : -1] = ["..."]

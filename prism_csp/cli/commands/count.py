@@ -2,13 +2,11 @@
 
 from typing import Annotated
 
-import typer
-
-from prism_csp.cli.options import InstanceFile, Json, Lenient, TimeLimit
+from prism_csp.cli.options import InstanceFile, Json, Lenient, TimeLimit, flag
 from prism_csp.cli.report import (
     PROJECTION_LINES,
     bracket_in_words,
-    print_result,
+    report,
     table,
     warn_of_projection,
 )
@@ -21,9 +19,7 @@ def command(
     instance: InstanceFile,
     project: Annotated[
         bool,
-        typer.Option(
-            "--project", help="Count only over the variables of `c ind`, `c p show` or `vp` lines."
-        ),
+        flag("--project", "Count only over the variables of `c ind`, `c p show` or `vp` lines."),
     ] = False,
     time_limit: TimeLimit = 60,
     lenient: Lenient = False,
@@ -40,7 +36,11 @@ def command(
 
     deadline = Deadline(time_limit)
     constraints = read_dimacs(instance, lenient=lenient)
-    projection = _chosen_projection(instance, constraints.projection, project)
+    if project and constraints.projection is None:
+        raise InputError(f"--project needs a {PROJECTION_LINES} line, and {instance} has none")
+    if constraints.projection is not None and not project:
+        warn_of_projection(instance, "pass --project to apply it")
+    projection = constraints.projection if project else None
     count, interrupted = result_so_far(
         lambda: count_solutions(constraints, time_limit=deadline.remaining, projection=projection)
     )
@@ -58,15 +58,4 @@ def command(
         "variables": f"{n_counted:,} of {constraints.n:,}" if project else f"all {n_counted:,}",
         "to close the gap": None if count.exact or interrupted else _ADVICE,
     }
-    print_result(fields, table(rows), as_json=as_json, interrupted=interrupted)
-
-
-def _chosen_projection(
-    instance: str, offered: tuple[int, ...] | None, project: bool
-) -> tuple[int, ...] | None:
-
-    if project and offered is None:
-        raise InputError(f"--project needs a {PROJECTION_LINES} line, and {instance} has none")
-    if offered is not None and not project:
-        warn_of_projection(instance, "pass --project to apply it")
-    return offered if project else None
+    report(fields | {"interrupted": interrupted}, table(rows), as_json=as_json)

@@ -9,17 +9,14 @@ from typing import Annotated, Any
 
 import typer
 
-from prism_csp.cli.options import Json, Seed, imported
+from prism_csp.cli.options import Json, Seed, argument, imported, takes
 from prism_csp.cli.report import report, table
 from prism_csp.model.errors import InputError
 
 
 def command(
     family: Annotated[
-        str,
-        typer.Argument(
-            metavar="FAMILY", help="One of those above, or your own as MODULE:FUNCTION."
-        ),
+        str, argument("FAMILY", "One of those above, or your own as MODULE:FUNCTION.")
     ],
     n: Annotated[int, typer.Option("--n", help="The number of variables.")],
     r: Annotated[int, typer.Option("--r", help="The size of the constrained tuples.")] = 2,
@@ -30,20 +27,17 @@ def command(
         float, typer.Option(help="The share of tuples that forbid the planted pattern.")
     ] = 0.0,
     option: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME=VALUE", help="A family's own option; repeatable."),
+        list[str] | None, takes("NAME=VALUE", "A family's own option; repeatable.")
     ] = None,
     seed: Seed = None,
     out: Annotated[
         str,
-        typer.Option(
-            metavar="FILE",
-            help="The CNF file to write (.gz, .bz2 and .xz compress), or - for standard output.",
+        takes(
+            "FILE", "The CNF file to write (.gz, .bz2 and .xz compress), or - for standard output."
         ),
     ] = "-",
     planted: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help="Also write the planted assignment, as v lines."),
+        str | None, takes("FILE", "Also write the planted assignment, as v lines.")
     ] = None,
     as_json: Json = False,
 ) -> None:

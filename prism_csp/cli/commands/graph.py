@@ -2,29 +2,25 @@
 
 from typing import Annotated
 
-import typer
-
-from prism_csp.cli.options import InstanceFile, Json, Lenient
-from prism_csp.cli.report import report, table
+import prism_csp as pc
+from prism_csp.cli.options import InstanceFile, Json, Lenient, flag, takes
+from prism_csp.cli.report import report, require_output, table
 from prism_csp.model.errors import InputError
 
 
 def command(
     instance: InstanceFile,
     verified: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help="Fix these values first: v lines, or a table."),
+        str | None, takes("FILE", "Fix these values first: v lines, or a table.")
     ] = None,
     planted: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help="The true assignment, to mark each literal by."),
+        str | None, takes("FILE", "The true assignment, to mark each literal by.")
     ] = None,
     out: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help="Write the graph here: .graphml, .gexf or .dot."),
+        str | None, takes("FILE", "Write the graph here: .graphml, .gexf or .dot.")
     ] = None,
     condense: Annotated[
-        bool, typer.Option("--condense", help="Write each strong component as one node.")
+        bool, flag("--condense", "Write each strong component as one node.")
     ] = False,
     lenient: Lenient = False,
     as_json: Json = False,
@@ -40,8 +36,6 @@ def command(
     Example:
       prism-csp graph a.cnf --out a.graphml
     """
-    import prism_csp as pc
-    from prism_csp.cli.outputs import require_output
     from prism_csp.graphs.implications import summarise
 
     if (condense or planted) and out is None:

@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 from prism_csp.cli import table_options as tables
-from prism_csp.cli.options import Json, Lenient, Seed
-from prism_csp.cli.report import report, table
+from prism_csp.cli.options import Json, Lenient, Seed, argument, takes
+from prism_csp.cli.report import report, require_output, table
 
 _TASKS = 50
 _SPARE = 3
@@ -17,14 +17,9 @@ _COUNT = (
 
 
 def command(
-    reviews: Annotated[
-        str, typer.Argument(metavar="INPUT", help="A table of answers, or a DIMACS CNF file.")
-    ],
+    reviews: Annotated[str, argument("INPUT", "A table of answers, or a DIMACS CNF file.")],
     count: Annotated[int | None, typer.Option(min=1, help=_COUNT)] = None,
-    out: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help=f"Write a new table to fill in: {tables.OUT}"),
-    ] = None,
+    out: Annotated[str | None, takes("FILE", f"Write a new table to fill in: {tables.OUT}")] = None,
     worker: tables.Worker = None,
     task: tables.TaskColumns = None,
     label: tables.Label = None,
@@ -56,7 +51,6 @@ def command(
 
     import pandas as pd
 
-    from prism_csp.cli.outputs import require_output
     from prism_csp.formats.dimacs_reader import looks_like_dimacs, read_dimacs
     from prism_csp.formats.files import STANDARD_STREAM, as_path, is_standard_output
     from prism_csp.formats.tables.options import Layout, caution

@@ -3,45 +3,34 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
-from prism_csp.cli.options import Json
-from prism_csp.cli.report import report
+from prism_csp.cli.options import Json, argument, takes
+from prism_csp.cli.report import report, require_output
 from prism_csp.model.errors import InputError
 
 _PICTURE_FORMATS = ("png", "pdf", "svg")
 
 
 def command(
-    results: Annotated[str, typer.Argument(metavar="RESULTS", help="A CSV file from `sweep`.")],
-    out: Annotated[
-        str, typer.Option(metavar="FILE", help="The figure: .png, .pdf or .svg; - prints SVG.")
-    ],
+    results: Annotated[str, argument("RESULTS", "A CSV file from `sweep`.")],
+    out: Annotated[str, takes("FILE", "The figure: .png, .pdf or .svg; - prints SVG.")],
     style: Annotated[
         str,
-        typer.Option(
-            metavar="NAME",
-            help="success (a rate), scaling (a median), phase (success over two parameters), "
+        takes(
+            "NAME",
+            "success (a rate), scaling (a median), phase (success over two parameters), "
             "clusters (bounds on their number), methods (against families), or auto "
             "to choose from the columns.",
         ),
     ] = "auto",
     x: Annotated[
-        str | None,
-        typer.Option(
-            metavar="COLUMN", help="The horizontal axis. Default: a parameter that varies."
-        ),
+        str | None, takes("COLUMN", "The horizontal axis. Default: a parameter that varies.")
     ] = None,
     y: Annotated[
         str | None,
-        typer.Option(
-            metavar="COLUMN",
-            help="The vertical axis; for --style success, the true-or-false outcome.",
-        ),
+        takes("COLUMN", "The vertical axis; for --style success, the true-or-false outcome."),
     ] = None,
     by: Annotated[
-        list[str] | None,
-        typer.Option(metavar="COLUMN", help="Draw a series for each of its values; repeatable."),
+        list[str] | None, takes("COLUMN", "Draw a series for each of its values; repeatable.")
     ] = None,
     as_json: Json = False,
 ) -> None:
@@ -52,7 +41,6 @@ def command(
       prism-csp plot results.csv --out figure.png
       prism-csp plot results.csv --x n --y n_verified --by family --out verified.pdf
     """
-    from prism_csp.cli.outputs import require_output
     from prism_csp.experiments.sweeps.result import read_by_line
     from prism_csp.formats.files import atomic_write, is_standard_output
     from prism_csp.plots.style import unless_set

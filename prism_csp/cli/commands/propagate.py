@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from prism_csp.cli.options import InstanceFile, Json, Lenient, Seed
+import prism_csp as pc
+from prism_csp.cli.options import InstanceFile, Json, Lenient, Seed, takes
 from prism_csp.cli.report import report, table
 from prism_csp.model.errors import InputError
 
@@ -16,12 +17,10 @@ _HOPS_SHOWN = 12
 def command(
     instance: InstanceFile,
     verified: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help="The values to start from: v lines, or a table."),
+        str | None, takes("FILE", "The values to start from: v lines, or a table.")
     ] = None,
     planted: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help="The true assignment, to compare with and draw from."),
+        str | None, takes("FILE", "The true assignment, to compare with and draw from.")
     ] = None,
     draws: Annotated[
         int | None,
@@ -48,7 +47,6 @@ def command(
     Example:
       prism-csp propagate a.cnf --planted a.sol --draws 20 --seed 0 --explain 7
     """
-    import prism_csp as pc
     from prism_csp.formats.files import require_distinct
     from prism_csp.graphs.propagation import Given, Inference
     from prism_csp.model.seeds import as_seed

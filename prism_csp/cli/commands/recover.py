@@ -5,26 +5,22 @@ from typing import Annotated
 
 import typer
 
-from prism_csp.cli.options import InstanceFile, Json, Lenient, Seed, imported
-from prism_csp.cli.report import report, table
+import prism_csp as pc
+from prism_csp.cli.options import InstanceFile, Json, Lenient, Seed, flag, imported, takes
+from prism_csp.cli.report import report, require_output, table
 from prism_csp.model.errors import InputError
 
 
 def command(
     instance: InstanceFile,
     planted: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help="The true assignment; only random draws of it are used."),
+        str | None, takes("FILE", "The true assignment; only random draws of it are used.")
     ] = None,
     verified: Annotated[
-        str | None,
-        typer.Option(
-            metavar="FILE", help="True values of random variables: `pick`'s table, or v lines."
-        ),
+        str | None, takes("FILE", "True values of random variables: `pick`'s table, or v lines.")
     ] = None,
     known: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help="True values of any origin: learnt from, not tested on."),
+        str | None, takes("FILE", "True values of any origin: learnt from, not tested on.")
     ] = None,
     eps: Annotated[float, typer.Option(help="The share of variables that may be wrong.")] = 0.05,
     delta: Annotated[
@@ -32,25 +28,22 @@ def command(
     ] = 0.05,
     method: Annotated[
         str,
-        typer.Option(
-            metavar="NAME",
-            help="auto, boosting (or panel), inclusion, multihop, calibration (or spectral), "
+        takes(
+            "NAME",
+            "auto, boosting (or panel), inclusion, multihop, calibration (or spectral), "
             "belief, elimination, sat, or the paper's: efficient, basic, pairwise, cover. vote is "
             "a baseline that uses no verified value. MODULE:FUNCTION runs your own.",
         ),
     ] = "auto",
     constants: Annotated[
         str,
-        typer.Option(
-            metavar="KIND",
-            help="For the paper's methods: practical, or paper for the printed constants.",
-        ),
+        takes("KIND", "For the paper's methods: practical, or paper for the printed constants."),
     ] = "practical",
     assume_promise: Annotated[
         bool,
-        typer.Option(
+        flag(
             "--assume-promise",
-            help="Trust that no clause forbids the truth, and skip the test on fresh values if "
+            "Trust that no clause forbids the truth, and skip the test on fresh values if "
             "implications alone fix enough variables (auto and boosting, on dense instances).",
         ),
     ] = False,
@@ -68,14 +61,11 @@ def command(
     ] = None,
     time_limit: Annotated[
         float,
-        typer.Option(
-            metavar="SECONDS",
-            help="Time in all for elimination and SAT; auto gives each SAT call a twentieth.",
+        takes(
+            "SECONDS", "Time in all for elimination and SAT; auto gives each SAT call a twentieth."
         ),
     ] = 60,
-    out: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Write the assignment here, as v lines.")
-    ] = None,
+    out: Annotated[str | None, takes("FILE", "Write the assignment here, as v lines.")] = None,
     seed: Seed = None,
     lenient: Lenient = False,
     as_json: Json = False,
@@ -94,8 +84,6 @@ def command(
       prism-csp recover a.cnf --verified todo.csv
       prism-csp recover a.cnf --planted a.sol --method my_file:my_method
     """
-    import prism_csp as pc
-    from prism_csp.cli.outputs import require_output
     from prism_csp.formats.assignments import read_listed_samples
     from prism_csp.model.seeds import as_seed
     from prism_csp.recovery.by_hand import recover_from_table, table_seed

@@ -1,36 +1,36 @@
 """`prism-csp sweep`."""
 
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from prism_csp.cli.options import Json, imported
-from prism_csp.cli.report import report, table
+import prism_csp as pc
+from prism_csp.cli.options import Json, argument, flag, imported, takes
+from prism_csp.cli.report import report, require_output, table
+from prism_csp.formats.files import atomic_write, is_standard_output
 from prism_csp.model.errors import InputError
 
 
 def command(
-    plan: Annotated[str, typer.Argument(metavar="PLAN", help="A TOML file with a [grid] table.")],
-    out: Annotated[
-        str, typer.Option(metavar="FILE", help="The CSV file to start or resume; - prints one.")
-    ],
+    plan: Annotated[str, argument("PLAN", "A TOML file with a [grid] table.")],
+    out: Annotated[str, takes("FILE", "The CSV file to start or resume; - prints one.")],
     workers: Annotated[int, typer.Option(help="How many local processes to use.")] = 1,
     scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this dask.distributed cluster.")
+        str | None, takes("ADDRESS", "Run on this dask.distributed cluster.")
     ] = None,
-    function: Annotated[
-        str | None, typer.Option(metavar="MODULE:NAME", help="Import your own trial function.")
-    ] = None,
+    function: Annotated[str | None, takes("MODULE:NAME", "Import your own trial function.")] = None,
     family: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME=MODULE:FUNCTION", help="Import your own family; repeatable."),
+        list[str] | None, takes("NAME=MODULE:FUNCTION", "Import your own family; repeatable.")
     ] = None,
     method: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME=MODULE:FUNCTION", help="Import your own method; repeatable."),
+        list[str] | None, takes("NAME=MODULE:FUNCTION", "Import your own method; repeatable.")
     ] = None,
     retry_failed: Annotated[
-        bool, typer.Option("--retry-failed", help="Run again the trials recorded as failed.")
+        bool, flag("--retry-failed", "Run again the trials recorded as failed.")
     ] = False,
     seed: Annotated[int | None, typer.Option(min=0, help="Replaces the plan's seed.")] = None,
     as_json: Json = False,
@@ -44,11 +44,9 @@ def command(
     Example:
       prism-csp sweep notebooks/plans/quick.toml --out results.csv --workers 2
     """
-    import prism_csp as pc
-    from prism_csp.cli.outputs import as_stored_file, require_output
 
     require_output(out, inputs=[plan], as_json=as_json)
-    with as_stored_file(out) as path:
+    with _as_stored_file(out) as path:
         done = pc.sweep(
             plan,
             path,
@@ -70,12 +68,27 @@ def command(
     report({**fields, **details}, "\n".join(lines), as_json=as_json, ok=not failures, out=out)
 
 
-def _by_name(references: list[str] | None, flag: str) -> dict[str, Any]:
+def _by_name(references: list[str] | None, option: str) -> dict[str, Any]:
     functions: dict[str, Any] = {}
     for reference in references or ():
         name, _, source = (part.strip() for part in reference.rpartition("="))
         name = name or source.rpartition(":")[2]
         if name in functions:
-            raise InputError(f"{flag} names {name!r} twice")
-        functions[name] = imported(source, f"{flag} NAME=")
+            raise InputError(f"{option} names {name!r} twice")
+        functions[name] = imported(source, f"{option} NAME=")
     return functions
+
+
+@contextmanager
+def _as_stored_file(path: str) -> Iterator[str]:
+    """A sweep rereads its output: stand in for standard output, and print what was kept."""
+    if not is_standard_output(path):
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        stored = Path(folder, "output.csv")
+        try:
+            yield str(stored)
+        finally:
+            with atomic_write(path) as file:
+                file.write(stored.read_bytes() if stored.exists() else b"")

@@ -2,23 +2,17 @@
 
 from typing import Annotated
 
-import typer
-
-from prism_csp.cli.options import InstanceFile, Json, Lenient, TimeLimit
-from prism_csp.cli.report import NEGATIVE_VERDICT, bracket_in_words, print_result, table
+import prism_csp as pc
+from prism_csp.cli.options import InstanceFile, Json, Lenient, TimeLimit, argument, takes
+from prism_csp.cli.report import bracket_in_words, report, require_output, table
 
 
 def command(
     instance: InstanceFile,
-    certificate: Annotated[
-        str, typer.Argument(metavar="CERTIFICATE", help="A file from `clusters --certificate`.")
-    ],
+    certificate: Annotated[str, argument("CERTIFICATE", "A file from `clusters --certificate`.")],
     export_cnf: Annotated[
         str | None,
-        typer.Option(
-            metavar="FILE",
-            help="Write a CNF that is unsatisfiable if the clusters miss no solution.",
-        ),
+        takes("FILE", "Write a CNF that is unsatisfiable if the clusters miss no solution."),
     ] = None,
     time_limit: TimeLimit = 60,
     lenient: Lenient = False,
@@ -33,8 +27,6 @@ def command(
     Exit status 0 means that every claim holds; 1 that one is false, or that time ran out first;
     130 that Ctrl-C came first.
     """
-    import prism_csp as pc
-    from prism_csp.cli.outputs import require_output
     from prism_csp.model.deadline import Deadline
     from prism_csp.model.interrupts import result_so_far
     from prism_csp.solutions.numerals import exactly
@@ -54,7 +46,5 @@ def command(
     if verdict.valid is not False:
         rows["clusters"] = bracket_in_words(verdict.lower, verdict.upper, in_full=True)
         rows["diameter"] = f"at most d = {verdict.max_distance:,} (eps {exactly(verdict.eps)})"
-    fields = vars(verdict) | {"exact": verdict.exact}
-    print_result(fields, table(rows), as_json=as_json, interrupted=interrupted, out=export_cnf)
-    if not verdict.valid:
-        raise typer.Exit(NEGATIVE_VERDICT)
+    fields = vars(verdict) | {"exact": verdict.exact, "interrupted": interrupted}
+    report(fields, table(rows), as_json=as_json, ok=verdict.valid, out=export_cnf)
