@@ -31,7 +31,7 @@ from .recovery.recover import recover as recover
 from .recovery.result import Recovery as Recovery
 from .reviews.aggregation import Aggregation as Aggregation
 from .reviews.aggregation import aggregate as aggregate
-from .reviews.aggregation import pick_tasks as pick_tasks
+from .reviews.picking import pick_tasks as pick_tasks
 from .reviews.planning import alpha_threshold as alpha_threshold
 from .reviews.planning import least_r as least_r
 from .reviews.planning import reviewers_needed as reviewers_needed

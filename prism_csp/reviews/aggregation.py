@@ -1,35 +1,29 @@
-"""Choosing tasks to verify, and labelling every task from the answers and those labels."""
+"""Labelling every task from the answers and a few verified labels."""
 
 import warnings
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from prism_csp.formats.tables.columns import listed, shown
-from prism_csp.formats.tables.labels import encode_labels, label_key, with_classes_of
-from prism_csp.formats.tables.options import Layout, OneOrMore, caution, collected_cautions, option
+from prism_csp.formats.tables.columns import columns_in_words
+from prism_csp.formats.tables.labels import encode_labels, with_classes_of
+from prism_csp.formats.tables.options import Layout, OneOrMore, collected_cautions
 from prism_csp.formats.tables.reader import as_reviews, as_verified
-from prism_csp.formats.tables.table import LongTable
-from prism_csp.model.arrays import Bools, Floats, Indices
 from prism_csp.model.checks import as_integer
 from prism_csp.model.display import html_table
-from prism_csp.model.errors import InputError, PrismWarning
+from prism_csp.model.errors import PrismWarning
 from prism_csp.model.seeds import RngLike, as_generator, as_seed
-from prism_csp.reviews.answers import Answers, Verified, look_alikes
-from prism_csp.reviews.blend import Tally, blend, cross_validate
-from prism_csp.reviews.estimators import Estimator, catalogue
+from prism_csp.reviews.answers import Answers, Verified
+from prism_csp.reviews.blend import fit_classes
+from prism_csp.reviews.cautions import Tally, doubt_the_labels, result_cautions, table_cautions
+from prism_csp.reviews.estimators import catalogue
 from prism_csp.reviews.own_answers import without_own_answers
 
 _FOLDS = 10
-_FEW_VERIFIED = 20
-_FEW_ANSWERS = 3
-_FEW_TASKS = 5
 _WORTH_NAMING = 0.05
-_SAME_LABELS = 0.001
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -191,7 +185,7 @@ def aggregate(
     folds = [held_out] if holdout else [fold_of == fold for fold in range(min(_FOLDS, n_verified))]
     codes = np.array(sorted(words))
     prepare = partial(catalogue.prepare, method=method, r=r, seed=seed)
-    margins, votes, weights = _fit(answers, known, codes, held_out, folds, prepare)
+    margins, votes, weights = fit_classes(answers, known, codes, held_out, folds, prepare)
     chosen = (votes if method == "majority" else margins).argmax(axis=0)
     confidence = (1 + margins[chosen, np.arange(len(chosen))]) / (1 + margins).sum(axis=0)
 
@@ -227,32 +221,6 @@ def aggregate(
     )
 
 
-def _fit(
-    answers: Answers,
-    known: Verified,
-    codes: Indices,
-    held_out: Bools,
-    folds: list[Bools],
-    prepare: Callable[[Answers], dict[str, Estimator]],
-) -> tuple[Floats, Floats, dict[str, float]]:
-    """Return each class's margins and votes against the rest, and the weights, heaviest first.
-
-    A verified task's margins are those predicted without its own label.
-    """
-    margins, votes = np.empty((2, len(codes), answers.n_tasks))
-    fitted, weights = range(len(codes)) if len(codes) > 2 else [1], defaultdict[str, float](float)
-    for row in fitted:
-        side, truth = answers.against_rest(codes[row]), known.against_rest(codes[row])
-        estimators, votes[row] = prepare(side), side.mean
-        margins[row], own = blend(estimators, truth.where(~held_out), np.arange(answers.n_tasks))
-        margins[row, known.tasks] = cross_validate(estimators, truth, folds)
-        for name, weight in own.items():
-            weights[name] += weight / len(fitted)
-    if len(codes) == 2:  # the first class is the mirror image of the second
-        margins[0], votes[0] = -margins[1], -votes[1]
-    return margins, votes, dict(sorted(weights.items(), key=lambda item: -item[1]))
-
-
 def _encoded(
     reviews: object, verified: object, layout: Layout
 ) -> tuple[Answers, Verified, dict[int, object], dict[str, str], list[str]]:
@@ -262,82 +230,11 @@ def _encoded(
         answer_codes, true_codes, words = encode_labels(table, truths)
         answers = Answers.from_table(table, answer_codes)
         known = Verified.from_table(truths, true_codes, answers, table)
-        _doubt_the_labels(table, answers)
+        doubt_the_labels(table, answers)
     answers, left_out = without_own_answers(answers, known)
     noticed = table_cautions(answers, known, words, n_blank=int((true_codes == 0).sum()))
     columns = table.headers | {f"verified {role}": name for role, name in truths.headers.items()}
     return answers, known, words, columns, [*cautions, *left_out, *noticed]
-
-
-def _doubt_the_labels(table: LongTable, answers: Answers) -> None:
-    """A column of the tasks' own data, taken for the labels, shows as perfect agreement."""
-    matrix, sizes = answers.by_task, answers.per_task
-    firsts = matrix.data[np.repeat(matrix.indptr[:-1], sizes)]
-    is_unanimous = (sizes > 1).sum() >= _FEW_TASKS and (matrix.data == firsts).all()
-    if is_unanimous and "label" in table.headers:
-        caution(
-            f"in {table.source}, all workers agree on every task; if the column "
-            f"{table.headers['label']!r} holds the tasks' data, name the answers' column with "
-            f"{option('label')}"
-        )
-    # Unlike NA, which programs write for a gap, this was typed, and may have been a choice.
-    if typed := [value for value in table.labels.categories if label_key(value) == "n/a"]:
-        caution(f"in {table.source}, {shown(typed[0])} was taken for no answer, not for a class")
-
-
-def pick_tasks(
-    reviews: object,
-    count: int = 50,
-    *,
-    worker: str | None = None,
-    task: OneOrMore = None,
-    label: OneOrMore = None,
-    rows: str | None = None,
-    abstain: OneOrMore = None,
-    positive: OneOrMore = None,
-    ignore: OneOrMore = None,
-    classes: int | None = None,
-    rng: RngLike = None,
-) -> pd.Index:
-    """Draw distinct tasks to verify, uniformly.
-
-    Parameters
-    ----------
-    reviews
-        A table as for `aggregate`.
-    count
-        How many to draw.
-    worker, task, label, rows, abstain, positive, ignore, classes
-        How to read `reviews`, as in `read_reviews`. For a matrix, `rows` is "workers" or "tasks".
-    rng
-        A seed, a NumPy Generator or None. With the same seed, a larger count extends the list.
-
-    Returns
-    -------
-    pandas.Index
-        Their ids. Any first part is a uniform sample too, so verify from the top and stop when
-        you like.
-
-    Examples
-    --------
-    >>> import pandas as pd
-    >>> import prism_csp as pc
-    >>> table = pd.DataFrame({"worker": "ann", "task": range(10), "label": [0, 1] * 5})
-    >>> pc.pick_tasks(table, 3, rng=0).equals(pc.pick_tasks(table, 5, rng=0)[:3])
-    True
-    """
-    layout = Layout.of(worker, task, label, rows, abstain, positive, ignore, classes=classes)
-    table = as_reviews(reviews, layout)
-    answers = Answers.from_table(table, encode_labels(table)[0])
-    tasks, count = answers.tasks, as_integer(count, "count", 1)
-    if count > len(tasks):
-        problem = f"count must be from 1 to {len(tasks):,}, got {count:,}"
-        problem += f": the tasks are {listed(tasks)}"
-        if header := table.headers.get("task"):
-            problem += f", from the column {header!r}; {option('task')} names another"
-        raise InputError(problem)
-    _doubt_the_labels(table, answers)
-    return tasks[as_generator(rng, "pick").permutation(len(tasks))[:count]]
 
 
 def summary(result: Aggregation) -> dict[str, object]:
@@ -357,10 +254,6 @@ def summary(result: Aggregation) -> dict[str, object]:
     }
 
 
-def columns_in_words(columns: Mapping[str, str]) -> str | None:
-    return "; ".join(f"{role}: {header}" for role, header in columns.items()) or None
-
-
 def _reason(weights: Mapping[str, float]) -> str:
     """`weights` lists the heaviest first."""
     leader, *others = weights
@@ -373,67 +266,3 @@ def _reason(weights: Mapping[str, float]) -> str:
         f"verified labels, and {weights[leader]:.0%} of the weight"
         + (f" (then {', '.join(named)})" if named else "")
     )
-
-
-def table_cautions(
-    answers: Answers, verified: Verified, words: dict[int, object], n_blank: int
-) -> Iterator[str]:
-    if answers.n_repeats:
-        yield (
-            f"{answers.n_repeats:,} rows repeat a worker and task; each pair counts once, "
-            "with its commoner answer, or not at all if tied"
-        )
-    for role, ids in (("worker", answers.workers), ("task", answers.tasks)):
-        if pair := look_alikes(ids):
-            yield f"the {role} ids {pair[0]!r} and {pair[1]!r} look alike, but were kept apart"
-    if n_blank:
-        yield (
-            f"{n_blank:,} verified rows have no label and were skipped; "
-            "if they are the hard tasks, the error estimate is too low"
-        )
-    if len(verified.tasks) < _FEW_VERIFIED:
-        yield f"the data is thin: too few tasks are verified ({len(verified.tasks)}); aim for 50"
-    untested = [word for code, word in words.items() if code not in verified.signs]
-    if untested and len(words) == 2:
-        yield "every verified task has the same label, so the other label is untested"
-    elif untested:
-        yield (
-            f"no verified task has the label {listed(untested)}, so it is untested and seldom "
-            f"given; verify more tasks, or if it is no class, see {option('abstain')} and "
-            f"{option('positive')}"
-        )
-    if n_silent := int((answers.per_task == 0).sum()):
-        yield f"{n_silent:,} tasks have no answer, so their labels are guesses"
-    if (thin := (answers.per_task < _FEW_ANSWERS).mean()) > 0.25:
-        yield f"the data is thin: {thin:.0%} of the tasks have fewer than {_FEW_ANSWERS} answers"
-    if answers.per_worker.max() < 2:
-        yield "the data is thin: no worker has two answers, so no cohort can be told from the rest"
-    ours, others = answers.per_task[verified.tasks], np.delete(answers.per_task, verified.tasks)
-    noise = answers.per_task.std() / np.sqrt(len(ours))
-    if len(others) and ours.mean() > max(1.5 * others.mean(), others.mean() + 4 * noise):
-        yield (
-            f"the verified tasks have {ours.mean():,.1f} answers each and the others "
-            f"{others.mean():,.1f}, so they are not random and the error estimate may be too low"
-        )
-
-
-def result_cautions(
-    tally: Tally, changed: Bools, requested: str, leader: str, n_classes: int = 2
-) -> Iterator[str]:
-    """`changed` marks the unverified tasks whose label is not the majority's.
-
-    A few dozen checks often miss a real gain, so failing to show one is no cause for a warning.
-    """
-    counted = f"{tally.n_wrong} wrong of {tally.n_checked} checked"
-    if requested != "majority" and tally.loses_to_majority:
-        yield f"no better than the majority vote: {counted}, against its {tally.n_majority_wrong}"
-    elif requested != "majority" and len(changed) and changed.mean() <= _SAME_LABELS:
-        yield (
-            f"no better than the majority vote, to within {_SAME_LABELS:.1%}: it gives the same "
-            f"label to {(~changed).sum():,} of the {len(changed):,} unverified tasks"
-        )
-    if tally.interval[1] >= 1 - 1 / n_classes:
-        chance = "a coin" if n_classes == 2 else "a random class"
-        yield f"the labels are not shown to beat {chance}: {counted}"
-    if requested == "auto" and leader == "constant":
-        yield "the answers predict the verified labels no better than one label for every task"

@@ -8,15 +8,14 @@ which is the less bold of the two, is its confidence.
 The blend's error is measured on verified tasks that played no part in the weighing or the fits.
 """
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections import defaultdict
+from collections.abc import Callable, Mapping
 
 import numpy as np
-from scipy.special import bdtrc, softmax
+from scipy.special import softmax
 
 from prism_csp.model.arrays import Bools, Floats, Indices
-from prism_csp.model.statistics import rate_interval
-from prism_csp.reviews.answers import Verified
+from prism_csp.reviews.answers import Answers, Verified
 from prism_csp.reviews.estimators import TIE_BREAK, Estimator
 from prism_csp.reviews.estimators.catalogue import ESTIMATORS
 
@@ -28,13 +27,36 @@ _TEMPER = 0.75
 """The power of the likelihood. No hypothesis is exactly right, and the best are best together."""
 _NEGLIGIBLE = 1e-3
 
-LEVEL = 0.95
-_OVERLAP = 1.5
-"""Folds train on each other's labels, so their mistakes are correlated: this many cross-validated
-tasks count as one independent one. Counting each in full covered the error in about 90% of runs."""
+
+def fit_classes(
+    answers: Answers,
+    known: Verified,
+    codes: Indices,
+    held_out: Bools,
+    folds: list[Bools],
+    prepare: Callable[[Answers], dict[str, Estimator]],
+) -> tuple[Floats, Floats, dict[str, float]]:
+    """Return each class's margins and votes against the rest, and the weights, heaviest first.
+
+    A fold's margins come from redoing, without it, all that depends on verified labels.
+    """
+    margins, votes = np.empty((2, len(codes), answers.n_tasks))
+    fitted, weights = range(len(codes)) if len(codes) > 2 else [1], defaultdict[str, float](float)
+    for row in fitted:
+        side, truth = answers.against_rest(codes[row]), known.against_rest(codes[row])
+        estimators, votes[row] = prepare(side), side.mean
+        margins[row], own = _blend(estimators, truth.where(~held_out), np.arange(answers.n_tasks))
+        for fold in folds:
+            hidden = truth.tasks[fold]
+            margins[row, hidden], _ = _blend(estimators, truth.where(~fold), hidden)
+        for name, weight in own.items():
+            weights[name] += weight / len(fitted)
+    if len(codes) == 2:  # the first class is the mirror image of the second
+        margins[0], votes[0] = -margins[1], -votes[1]
+    return margins, votes, dict(sorted(weights.items(), key=lambda item: -item[1]))
 
 
-def blend(
+def _blend(
     estimators: Mapping[str, Estimator], verified: Verified, tasks: Indices
 ) -> tuple[Floats, dict[str, float]]:
     """Return each task's margin (the chance of +1 less that of -1), and each estimator's weight."""
@@ -64,34 +86,3 @@ def blend(
 
 def _margin(log_odds: Floats) -> Floats:
     return (1 - 2 * _SLIP) * np.tanh(log_odds / 2)
-
-
-class Tally(NamedTuple):
-    n_checked: int
-    n_wrong: int
-    n_majority_wrong: int
-    n_differing: int
-    """On how many tasks just one of the blend and the majority was right."""
-    cross_validated: bool
-
-    @property
-    def interval(self) -> tuple[float, float]:
-        """The Clopper-Pearson interval for the error."""
-        overlap = _OVERLAP if self.cross_validated else 1
-        return rate_interval(self.n_wrong / overlap, self.n_checked / overlap, LEVEL)
-
-    @property
-    def loses_to_majority(self) -> bool:
-        """A one-sided sign test, on the tasks where the two differ."""
-        n_losses = (self.n_differing + self.n_wrong - self.n_majority_wrong) // 2
-        return bool(n_losses and bdtrc(n_losses - 1, self.n_differing, 0.5) <= 1 - LEVEL)
-
-
-def cross_validate(
-    estimators: Mapping[str, Estimator], verified: Verified, folds: list[Bools]
-) -> Floats:
-    """Return each fold's margins, after redoing without it all that depends on verified labels."""
-    margins = np.zeros(len(verified.tasks))
-    for fold in folds:
-        margins[fold], _ = blend(estimators, verified.where(~fold), verified.tasks[fold])
-    return margins

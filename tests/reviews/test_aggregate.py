@@ -12,8 +12,7 @@ from scipy.stats import binomtest
 import prism_csp as pc
 from benchmarks import reviews_data
 from benchmarks.reviews_data import Table
-from prism_csp.reviews.aggregation import result_cautions
-from prism_csp.reviews.blend import Tally
+from prism_csp.reviews.cautions import Tally, result_cautions
 from prism_csp.reviews.estimators.catalogue import ESTIMATORS
 
 pytestmark = pytest.mark.filterwarnings("ignore::prism_csp.PrismWarning")

@@ -1,12 +1,18 @@
 """`prism-csp pick`: the tasks or the variables to verify."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
+import prism_csp as pc
 from prism_csp.cli import table_options as tables
 from prism_csp.cli.options import Json, Lenient, Seed, argument, takes
 from prism_csp.cli.report import report, require_output, table
+from prism_csp.formats.files import STANDARD_STREAM, as_path, is_standard_output
+from prism_csp.formats.tables.columns import columns_in_words
+from prism_csp.formats.tables.options import Layout, caution
+from prism_csp.model.errors import InputError
 
 _TASKS = 50
 _SPARE = 3
@@ -47,16 +53,11 @@ def command(
       prism-csp pick reviews.csv --out gold.xlsx
       prism-csp pick a.cnf --count 300 --out todo.csv
     """
-    from pathlib import Path
-
     import pandas as pd
 
     from prism_csp.formats.dimacs_reader import looks_like_dimacs, read_dimacs
-    from prism_csp.formats.files import STANDARD_STREAM, as_path, is_standard_output
-    from prism_csp.formats.tables.options import Layout, caution
     from prism_csp.formats.tables.reader import read_answers
     from prism_csp.formats.tables.writer import write_table
-    from prism_csp.model.errors import InputError
     from prism_csp.model.seeds import as_seed
 
     if out is None and not as_json:
@@ -85,10 +86,8 @@ def command(
         if count < needed:
             caution(f"{count:,} values are likely too few: a run needs about {needed:,}")
     else:
-        from prism_csp.reviews.aggregation import columns_in_words, pick_tasks
-
         answers = read_answers(reviews, layout, sheet, encoding)
-        tasks = pick_tasks(answers.to_frame(), count or _TASKS, rng=seed)
+        tasks = pc.pick_tasks(answers.to_frame(), count or _TASKS, rng=seed)
         todo = pd.DataFrame({"task": tasks, "label": ""})
         fields = {"tasks": list(map(str, tasks)), "columns": answers.headers}
         facts = {"columns": columns_in_words(answers.headers), "tasks": len(tasks)}

@@ -127,3 +127,7 @@ def shown(value: object) -> str:
 def listed(values: Sequence[Hashable]) -> str:
     more = f" and {len(values) - _MOST_LISTED:,} more" * (len(values) > _MOST_LISTED)
     return ", ".join(map(shown, values[:_MOST_LISTED])) + more
+
+
+def columns_in_words(columns: Mapping[str, str]) -> str | None:
+    return "; ".join(f"{role}: {header}" for role, header in columns.items()) or None
