@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from prism_csp.experiments.sweeps.plan import as_axis
-from prism_csp.formats.tables.labels import counterpart, keys_of, label_key
+from prism_csp.formats.tables.labels import keys_of, label_key
 from prism_csp.formats.tables.options import Layout
 from prism_csp.formats.tables.reader import as_verified
+from prism_csp.formats.tables.scale import counterpart
 from prism_csp.model.checks import as_integer
 from prism_csp.model.errors import InputError, PrismError, PrismWarning
 from prism_csp.model.seeds import RngLike, as_generator, as_seed

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from prism_csp.formats.tables.columns import columns_in_words
-from prism_csp.formats.tables.labels import encode_labels, with_classes_of
+from prism_csp.formats.tables.labels import with_classes_of
 from prism_csp.formats.tables.options import Layout, OneOrMore, collected_cautions
 from prism_csp.formats.tables.reader import as_reviews, as_verified
+from prism_csp.formats.tables.scale import encode_labels
 from prism_csp.model.checks import as_integer
 from prism_csp.model.display import html_table
 from prism_csp.model.errors import PrismWarning

@@ -15,9 +15,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from prism_csp.formats.tables.columns import listed, shown
-from prism_csp.formats.tables.labels import Codes, encode_labels
+from prism_csp.formats.tables.labels import Codes
 from prism_csp.formats.tables.options import Layout, caution, option
 from prism_csp.formats.tables.reader import as_reviews
+from prism_csp.formats.tables.scale import encode_labels
 from prism_csp.formats.tables.table import FLATTEN_LISTS, LongTable, as_categories
 from prism_csp.model.arrays import Bools, Floats, Indices
 from prism_csp.model.errors import InputError

@@ -3,9 +3,9 @@
 import pandas as pd
 
 from prism_csp.formats.tables.columns import listed
-from prism_csp.formats.tables.labels import encode_labels
 from prism_csp.formats.tables.options import Layout, OneOrMore, option
 from prism_csp.formats.tables.reader import as_reviews
+from prism_csp.formats.tables.scale import encode_labels
 from prism_csp.model.checks import as_integer
 from prism_csp.model.errors import InputError
 from prism_csp.model.seeds import RngLike, as_generator

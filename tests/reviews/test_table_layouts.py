@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import prism_csp as pc
-from prism_csp.formats.tables.labels import encode_labels
+from prism_csp.formats.tables.scale import encode_labels
 from prism_csp.formats.tables.table import LongTable
 
 pytestmark = pytest.mark.filterwarnings("ignore::prism_csp.PrismWarning")

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import prism_csp as pc
-from prism_csp.formats.tables.labels import encode_labels
+from prism_csp.formats.tables.scale import encode_labels
 from prism_csp.formats.tables.table import LongTable
 from prism_csp.formats.tables.writer import write_table
 

@@ -10,17 +10,10 @@ import pandas as pd
 
 from prism_csp.formats.tables import exports, grid
 from prism_csp.formats.tables.columns import REVIEW_NAMES, TRUTH_NAMES, listed, match_headers, shown
-from prism_csp.formats.tables.labels import (
-    LabelColumn,
-    blanks_are_answers,
-    checked_labels,
-    keys_of,
-    label_advice,
-    rescaled,
-    without,
-)
+from prism_csp.formats.tables.labels import LabelColumn, checked_labels, keys_of, label_advice
 from prism_csp.formats.tables.layout import Matrix
 from prism_csp.formats.tables.options import MAX_CLASSES, Layout, caution, option
+from prism_csp.formats.tables.scale import blanks_are_answers, rescaled, without
 from prism_csp.formats.tables.table import Cells, LongTable, Table, as_categories
 from prism_csp.model.errors import FormatError, InputError
 from prism_csp.model.limits import require_at_most

@@ -26,11 +26,12 @@ from prism_csp.formats.tables.columns import (
 )
 from prism_csp.formats.tables.delimited import text_rows
 from prism_csp.formats.tables.grid import Grid, decoded_allowance
-from prism_csp.formats.tables.labels import looks_like_a_label, rescaled
+from prism_csp.formats.tables.labels import looks_like_a_label
 from prism_csp.formats.tables.layout import Matrix, review_names, shape_of
 from prism_csp.formats.tables.matrix import matrix_answers
 from prism_csp.formats.tables.options import Layout, OneOrMore, caution, option
 from prism_csp.formats.tables.parquet import parquet_frame, spelled_out
+from prism_csp.formats.tables.scale import rescaled
 from prism_csp.formats.tables.table import FrameTable, LongTable, Table, as_categories, header_keys
 from prism_csp.formats.tables.workbook import sheet_rows
 from prism_csp.model.errors import FormatError, InputError
