@@ -36,6 +36,7 @@ _BITS = re.compile(rb"\s*+[01]++[ \t]*+\n")
 _SATISFIABLE = re.compile(rb"(?:s\s+)?(?:SATISFIABLE|SAT|OPTIMUM(?: FOUND)?)\s*$", re.IGNORECASE)
 _PAIRS = re.compile(rb"(?:\s*+[0-9]++[ \t]++(?:0|[-+]?1)[ \t]*+\n)++")
 _COST = re.compile(rb"o\s+-?[0-9]")
+_EXPECTED = "expected lines such as `v 1 -2 3 0`"
 _NO_MODEL = {
     rb"(?i)(?:s\s+)?UNSAT(?:ISFIABLE)?\s*$": "the solver found the formula unsatisfiable",
     rb"p\s+\w*cnf": "this is a DIMACS CNF formula",
@@ -257,7 +258,7 @@ class _Values:
 
     def require_some(self) -> None:
         if self._latest is None:
-            raise FormatError(f"{self.name} holds no values; expected lines such as `v 1 -2 3 0`")
+            raise FormatError(f"{self.name} holds no values; {_EXPECTED}")
 
     def require_closed(self) -> None:
         if self._latest and self._latest.values[-1]:
@@ -292,17 +293,18 @@ def _model_numbers(blocks: Iterable[Passage], n: int | None) -> Iterator[Numbers
 
     Any other line is a solver's log. A lost line of values shows later, as missing variables.
     """
-    filler, log = FillerLimit(), _Log()
-    n_bits = 0
-    has_v = follows_values = False
+    filler, n_bits, why_none = FillerLimit(), 0, ""
+    has_v = has_cost = follows_values = False
     for kind, run in _runs(blocks, filler):
         if kind == "other" or (kind == "bare" and has_v and not follows_values):
-            log.note(run, after_values=filler.n_numbers > 0)
+            if not filler.n_numbers:  # a solver that lists models ends with "unsatisfiable"
+                why_none = _why_no_values(run, why_none)
+                has_cost |= bool(_COST.match(run.text))
             follows_values = False
             continue
         has_v |= kind == "marked"
         run = _unmarked(run)
-        if n_bits or (not filler.n_numbers and _are_bits(run, log.has_cost)):
+        if n_bits or (not filler.n_numbers and _are_bits(run, has_cost)):
             for bits in _bit_strings(run, n_bits, n if follows_values or not n_bits else n_bits):
                 n_bits = filler.n_numbers = n_bits + len(bits.values)
                 yield bits
@@ -313,33 +315,21 @@ def _model_numbers(blocks: Iterable[Passage], n: int | None) -> Iterator[Numbers
                 yield numbers
     if n_bits:  # a string needs no closing 0
         yield Numbers(run, np.zeros(1, np.int32))
-    if not filler.n_numbers and log.why_no_values:
-        raise FormatError(log.why_no_values)
+    if not filler.n_numbers and why_none:
+        raise FormatError(why_none)
 
 
-class _Log:
-    """What the lines around the values tell."""
-
-    def __init__(self) -> None:
-        self.has_cost = False
-        self.why_no_values = ""
-
-    def note(self, line: Passage, *, after_values: bool) -> None:
-        if after_values:  # a solver that lists models ends with "unsatisfiable": there are no more
-            return
-        for start, reason in _NO_MODEL.items():
-            if re.match(start, line.text):
-                raise FormatError(f"{line.place()}: no assignment here; {reason}")
-        for start, reason in _WHY_NO_VALUES.items():
-            if re.match(start, line.text):
-                self.why_no_values = f"{line.place()}: no assignment here; {reason}"
-        if _COST.match(line.text):
-            self.has_cost = True
-        elif not self.why_no_values and not _SATISFIABLE.match(line.text):
-            self.why_no_values = (
-                f"{line.place()}: no assignment here; expected lines such as `v 1 -2 3 0`, "
-                f"got {quoted(line.text.strip())}"
-            )
+def _why_no_values(line: Passage, earlier: str) -> str:
+    """Explain a file with no values by a line of its log, unless an `earlier` line did better."""
+    for start, reason in _NO_MODEL.items():
+        if re.match(start, line.text):
+            raise FormatError(f"{line.place()}: no assignment here; {reason}")
+    for start, reason in _WHY_NO_VALUES.items():
+        if re.match(start, line.text):
+            return f"{line.place()}: no assignment here; {reason}"
+    if earlier or _COST.match(line.text) or _SATISFIABLE.match(line.text):
+        return earlier
+    return f"{line.place()}: no assignment here; {_EXPECTED}, got {quoted(line.text.strip())}"
 
 
 def _runs(blocks: Iterable[Passage], filler: FillerLimit) -> Iterator[tuple[str, Passage]]:

@@ -97,7 +97,7 @@ def reduce_reviews(
     signs = answers.by_task if tasks is None else _in_order(answers, tasks)
     n, r = checked_shape(signs.shape[0], r)
     floor = 2.0**-r if alpha is None else truth_share(r, alpha, p)
-    chosen = CutoffRule.checked(rule, r, floor, delta, min_reviewers)
+    chosen = CutoffRule(rule, r, floor, delta, min_reviewers)
     if answers.per_worker.max() > r:
         # A long worker reviews too many tuples to list, so count when asked.
         signs.sort_indices()

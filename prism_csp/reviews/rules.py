@@ -1,7 +1,6 @@
 """Which patterns a tuple's histogram forbids."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,7 +12,6 @@ from prism_csp.model.errors import InputError
 _COUNTS_PER_BATCH = 1 << 18
 
 
-@dataclass(frozen=True)
 class CutoffRule:
     """Both rules forbid the patterns whose count is at most a cutoff set by the tuple's total.
 
@@ -22,23 +20,16 @@ class CutoffRule:
     `floor`, so `delta` bounds the chance that a tuple forbids it.
     """
 
-    name: str
-    r: int
-    floor: float
-    delta: float
-    min_reviewers: int
-
-    @classmethod
-    def checked(
-        cls, name: str, r: int, floor: float, delta: float, min_reviewers: int | None
-    ) -> "CutoffRule":
+    def __init__(
+        self, name: str, r: int, floor: float, delta: float, min_reviewers: int | None
+    ) -> None:
         if name not in ("paper", "cautious"):
             raise InputError(f"unknown rule {name!r}; choose paper or cautious")
         if min_reviewers is None:
             # With fewer reviewers than patterns, the paper's rule forbids whatever went unseen.
             min_reviewers = 2**r if name == "paper" else 1
-        least = as_integer(min_reviewers, "min_reviewers", 1)
-        return cls(name, r, floor, as_share(delta, "delta"), least)
+        self.min_reviewers = as_integer(min_reviewers, "min_reviewers", 1)
+        self.name, self.r, self.floor, self.delta = name, r, floor, as_share(delta, "delta")
 
     @property
     def metadata(self) -> dict[str, str]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -245,10 +244,10 @@ class Survey:
         <Constraints: n=1,000, r=3, complete oracle>
         """
         floor = planning.truth_share(self.r, self.alpha, self.p)
-        chosen = CutoffRule.checked(rule, self.r, floor, delta, min_reviewers)
+        chosen = CutoffRule(rule, self.r, floor, delta, min_reviewers)
         if min_reviewers is None and planning.above_threshold(self.r, self.alpha, self.p):
             needed = planning.reviewers_needed(self.r, self.alpha, self.p)
-            chosen = replace(chosen, min_reviewers=min(chosen.min_reviewers, needed))
+            chosen.min_reviewers = min(chosen.min_reviewers, needed)
         # Some count is at most the mean.
         complete = bool(chosen.cutoffs(np.array([self.per_tuple]))[0] >= self.per_tuple >> self.r)
         names = ("strategy", "n", "r", "alpha", "p", "seed")
