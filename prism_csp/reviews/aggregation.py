@@ -21,7 +21,7 @@ from prism_csp.reviews.answers import Answers, Verified
 from prism_csp.reviews.blend import fit_classes
 from prism_csp.reviews.cautions import Tally, doubt_the_labels, result_cautions, table_cautions
 from prism_csp.reviews.estimators import catalogue
-from prism_csp.reviews.own_answers import without_own_answers
+from prism_csp.reviews.own_answers import drawn_tasks, without_own_answers
 
 _FOLDS = 10
 _WORTH_NAMING = 0.05
@@ -232,7 +232,8 @@ def _encoded(
         answers = Answers.from_table(table, answer_codes)
         known = Verified.from_table(truths, true_codes, answers, table)
         doubt_the_labels(table, answers)
-    answers, left_out = without_own_answers(answers, known)
+    drawn = drawn_tasks(truths, table.abstain, answers, known)
+    answers, left_out = without_own_answers(answers, known, drawn)
     noticed = table_cautions(answers, known, words, n_blank=int((true_codes == 0).sum()))
     columns = table.headers | {f"verified {role}": name for role, name in truths.headers.items()}
     return answers, known, words, columns, [*cautions, *left_out, *noticed]

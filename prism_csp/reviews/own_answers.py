@@ -5,15 +5,19 @@ the error estimate included, is false elsewhere. Being right is no sign of it, a
 right too. The sign is that their answers crowd onto the verified tasks, which were drawn at random.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from scipy.special import gammaln
 
 from prism_csp.formats.tables.columns import shown
+from prism_csp.formats.tables.scale import without
+from prism_csp.formats.tables.table import LongTable
 from prism_csp.model.arrays import Bools, Floats, Indices
 from prism_csp.model.errors import InputError
-from prism_csp.reviews.answers import Answers, Verified
+from prism_csp.reviews.answers import Answers, Verified, id_texts
 
 _FALSE_ALARM = 1e-3
 """The chance that any worker's answers seem to crowd, if the verified tasks are random."""
@@ -22,15 +26,36 @@ _NEAR_COPY, _COPY = 0.7, 0.95
 _MOST_SOURCES, _MOST_NAMED = 4, 5
 
 
-def without_own_answers(answers: Answers, verified: Verified) -> tuple[Answers, list[str]]:
-    """Return the table without the workers who stand for the verifier, and a caution if any do."""
+def drawn_tasks(
+    truths: LongTable, abstain: Sequence[str], answers: Answers, verified: Verified
+) -> Indices:
+    """Return the verified tasks, and those that lost their label to `abstain`.
+
+    If that names a real class, its tasks lose both their labels and a good worker's answers, who
+    then seems to crowd onto the rest. On most of the tasks, though, it only marks them unverified.
+    """
+    is_lost = truths.labels.notna() & without(truths, set(abstain)).labels.isna()
+    if not is_lost.any():
+        return verified.tasks
+    lost = id_texts(pd.Index(truths.frame["task"][is_lost].dropna(), object))
+    drawn = np.union1d(verified.tasks, np.flatnonzero(id_texts(answers.tasks).isin(lost)))
+    return drawn if 2 * len(drawn) <= answers.n_tasks else verified.tasks
+
+
+def without_own_answers(
+    answers: Answers, verified: Verified, drawn: Indices
+) -> tuple[Answers, list[str]]:
+    """Return the table without the workers who stand for the verifier, and a caution if any do.
+
+    `drawn` is the random sample of tasks, of which `verified` holds those that kept a label.
+    """
     known = answers.by_task[verified.tasks]
     seen = np.bincount(known.indices, minlength=answers.n_workers)
     is_right = known.data == np.repeat(verified.signs, answers.per_task[verified.tasks])
     matched = np.bincount(known.indices[is_right], minlength=answers.n_workers)
     if np.abs(answers.by_task.data).max() == 1:  # of two labels, the opposite gives as much away
         matched = np.maximum(matched, seen - matched)
-    sources = _sources(answers, verified, seen, matched)
+    sources = _sources(answers, verified, drawn, seen, matched)
     if not sources.any():
         return answers, []
     named = [
@@ -52,10 +77,13 @@ def without_own_answers(answers: Answers, verified: Verified) -> tuple[Answers, 
     ]
 
 
-def _sources(answers: Answers, verified: Verified, seen: Indices, matched: Indices) -> Bools:
+def _sources(
+    answers: Answers, verified: Verified, drawn: Indices, seen: Indices, matched: Indices
+) -> Bools:
     n_verified = len(verified.tasks)
     crowded = seen >= max(n_verified / 5, 3)  # nobody is left out for a handful of tasks
-    chances = _chance_of(seen[crowded], answers.per_worker[crowded], n_verified, answers.n_tasks)
+    met = np.bincount(answers.by_task[drawn].indices, minlength=answers.n_workers)
+    chances = _chance_of(met[crowded], answers.per_worker[crowded], len(drawn), answers.n_tasks)
     crowded[crowded] = chances < _FALSE_ALARM / answers.n_workers
     exact: Bools = crowded & (matched == n_verified) & (answers.per_worker == n_verified)
     if _by_design(answers, verified, seen[crowded & ~exact], seen[~crowded]):

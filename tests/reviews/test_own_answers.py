@@ -29,7 +29,7 @@ def raters():
 
 def left_out(*parts):
     answers = Answers.from_reviews(pd.concat(parts))
-    kept, cautions = without_own_answers(answers, Verified(KNOWN, 2.0 * TRUTH[KNOWN] - 1))
+    kept, cautions = without_own_answers(answers, Verified(KNOWN, 2.0 * TRUTH[KNOWN] - 1), KNOWN)
     assert len(cautions) == (kept.n_workers < answers.n_workers)
     return set(answers.workers) - set(kept.workers)
 
@@ -83,6 +83,25 @@ def test_a_quiz_that_all_took_keeps_its_workers_but_warns():
     result = pc.aggregate(pd.concat(crowd), pd.Series(TRUTH[KNOWN]), rng=0)
     assert result.n_workers == 30
     assert any("they are not random" in text for text in result.warnings)
+
+
+@pytest.mark.parametrize("gold", [False, True])
+def test_abstaining_by_a_real_class_keeps_good_workers_and_still_finds_the_gold(gold):
+    rng = np.random.default_rng(3)
+    truth = pd.Series(rng.choice(["cat", "dog", "owl"], N))
+    matrix = pd.DataFrame({"good": truth, "poor": truth.mask(rng.random(N) < 0.5, "cat")})
+    if gold:
+        matrix["gold"] = truth[KNOWN]
+    result = pc.aggregate(matrix, truth[KNOWN], rows="tasks", abstain="owl", rng=0)
+    assert result.n_workers == 2
+    assert any("'gold' answered" in text for text in result.warnings) == gold
+    assert (result.labels == truth)[truth != "owl"].all()
+
+
+def test_gold_is_found_where_abstaining_marks_the_unverified_tasks():
+    gold = pd.Series(np.where(np.arange(N) < len(KNOWN), TRUTH, -1))
+    reviews = pd.concat([raters(), worker("gold", np.arange(N)).assign(label=gold)])
+    assert pc.aggregate(reviews, gold, abstain=-1, method="majority").n_workers == 3
 
 
 def test_a_table_of_nothing_else_is_refused():

@@ -55,7 +55,7 @@ def rescaled(table: LongTable, layout: Layout) -> LongTable:
     if len(values) > MAX_SCALE_VALUES:
         raise InputError(f"in {source}, the labels take {len(values):,} values: {listed(values)}")
     keys = list(map(label_key, values))
-    table = replace(table, abstain=sorted(abstain))
+    table = replace(table, abstain=sorted(abstain.union(table.abstain)))
     if not positive:
         return without(table, abstain)
 
