@@ -347,3 +347,27 @@ def test_a_matrix_may_have_its_ids_last_and_a_task_that_nobody_answered(tmp_path
     table = pc.read_reviews(save(rows, tmp_path / "t.csv"))
     assert set(table.worker) == {"ann", "bo", "cy"}
     assert sorted(pc.pick_tasks(table, 3)) == ["a", "b", "c"]
+
+
+@pytest.mark.parametrize("delimiter", ", ")
+@pytest.mark.parametrize("header", [True, False])
+def test_markdown_fences_are_no_rows(tmp_path, header, delimiter):
+    rows = [["task", "ann", "bo"], ["a", 1, 0], ["b", 1, 1], ["c", 0, 0]][not header :]
+    plain, fenced = (
+        pc.read_reviews(save(each, tmp_path / "t.csv", delimiter), rows="tasks", header=header)
+        for each in (rows, [["```csv"], *rows, ["```"]])
+    )
+    assert fenced.to_numpy().tolist() == plain.to_numpy().tolist()
+    assert list(fenced.index) == list(plain.index + 1)
+
+
+def test_a_fence_inside_a_quoted_cell_is_kept(tmp_path):
+    rows = [["worker", "task", "label"], ["ann", "Is it valid?\n```\nx = 1\n```", 1]]
+    assert pc.read_reviews(save(rows, tmp_path / "t.csv")).to_numpy()[0, 1] == rows[1][1]
+
+
+def test_what_abstained_in_reading_still_abstains_among_the_verified(tmp_path):
+    rows = [["worker", "task", "label"], *long_rows(random_votes(9), none="unsure")]
+    table = pc.read_reviews(save(rows, tmp_path / "t.csv"), abstain="unsure")
+    verified = {"t0": "Yes", "t1": "No", "t2": "unsure"}
+    assert pc.aggregate(table, verified, positive="Yes", method="majority").n_verified == 2

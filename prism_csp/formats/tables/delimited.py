@@ -21,6 +21,8 @@ _SAMPLE_LINES = 200
 _SAMPLE_CHARACTERS = 1 << 20
 _USUAL_CODE_PAGE = "cp1252"
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
+_FENCE = re.compile(r"\s*(`{3,}|~{3,})\w*\s*")
+"""A table pasted from Markdown has such a line above and below it."""
 _GAP_WORDS = (b"NA", b"N/A", b"NaN", b"nan", b"null", b"NULL", b'""')
 _NOT_A_TABLE = {
     r"\s*(\{\s*[\"}]|\[\s*[\[{\"])": "JSON, which is not read here; flatten it to CSV with the "
@@ -42,7 +44,7 @@ def text_rows(
     if sample and (declared := _DECLARED_DELIMITER.fullmatch(sample[0])):
         delimiter, sample[0] = declared[1], "\n"
     else:
-        delimiter = _likeliest_delimiter(sample)
+        delimiter = _likeliest_delimiter([line for line in sample if not _FENCE.fullmatch(line)])
     n_cells = sum(text.count(delimiter) + text.count("\n") for text in texts)
     require_at_most(n_cells, grid.MAX_CELLS, f"cells in {name}")  # parsing costs far more
     reader = _reader(chain(sample, lines), delimiter, strict=True)
@@ -50,7 +52,7 @@ def text_rows(
     try:
         for row in reader:
             last_good_line = reader.line_num
-            yield row
+            yield [] if len(row) == 1 and _FENCE.fullmatch(row[0]) else row
     except csv.Error as error:
         raise FormatError(
             f"{name}, line {last_good_line + 1}: {error}; look for an unmatched quotation mark"
