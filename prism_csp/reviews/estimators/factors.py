@@ -99,14 +99,8 @@ def _gram_eigenpairs(scaled: sparse.csr_array, rank: int) -> tuple[Floats, Float
     if n <= _DENSE_UP_TO:
         values, vectors = np.linalg.eigh((scaled.T @ scaled).toarray() - np.diag(diagonal))
         return values[-rank:], vectors[:, -rank:]
-    operator = LinearOperator((n, n), partial(_times, scaled, diagonal), dtype=np.float32)
+    gram = LinearOperator(
+        (n, n), lambda v: scaled.T @ (scaled @ v) - diagonal * v, dtype=np.float32
+    )
     start = np.cos(np.arange(n, dtype=np.float64) ** 2)  # irregular, and the same on every run
-    if not operator.matvec(start).any():
-        return np.zeros(0), np.zeros((n, 0))
-    return leading_eigenpairs(operator, rank, "LA", start, _TOLERANCE)
-
-
-def _times(scaled: sparse.csr_array, diagonal: Floats, vector: Floats) -> Floats:
-    single = vector.ravel().astype(np.float32)
-    product: Floats = scaled.T @ (scaled @ single) - diagonal * single
-    return product
+    return leading_eigenpairs(gram, rank, "LA", start, _TOLERANCE)

@@ -10,16 +10,13 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from prism_csp.model.arrays import Bools, Floats, Indices
-from prism_csp.model.compiled import kernel
+from prism_csp.model.arrays import Floats, Indices
 from prism_csp.reviews.answers import Answers, Verified
 from prism_csp.reviews.estimators import TIE_BREAK, Estimator, TaskScores
 
 LONGEST_DEFAULT = 6
 _PANELS = 256
-
-_Matrix = tuple[Indices, Indices, np.ndarray]
-"""A sparse matrix for a kernel: where each row starts, the columns, and the signs."""
+_CELLS_PER_BATCH = 1 << 24
 
 
 def prepare(answers: Answers, rng: np.random.Generator, r: int | None = None) -> Estimator:
@@ -33,8 +30,8 @@ def _scores(answers: Answers, r: int, seed: int, verified: Verified, tasks: Indi
     known = answers.by_task[verified.tasks]
     panels = _panels(known.T.tocsr(), r - 1, np.random.default_rng(seed))
     every_task = np.concatenate([verified.tasks, tasks])
-    matrices = [(m.indptr, m.indices, m.data) for m in (answers.by_task, answers.by_worker)]
-    votes = _votes(verified.tasks[panels], verified.signs[panels], *matrices)
+    batches = np.array_split(panels, 1 + len(panels) * answers.n_tasks // _CELLS_PER_BATCH)
+    votes = np.sum([_votes(answers, verified, batch) for batch in batches], axis=0)
     scores = votes[every_task] / max(len(panels), 1) + TIE_BREAK * answers.mean[every_task]
     return TaskScores(*np.split(scores[None], [len(verified.tasks)], axis=1))
 
@@ -48,41 +45,20 @@ def _panels(by_worker: sparse.csr_array, size: int, rng: np.random.Generator) ->
     return np.unique(np.sort(np.array(drawn, np.int64).reshape(-1, size)), axis=0)
 
 
-@kernel
-def _votes(panels: Indices, truths: Floats, by_task: _Matrix, by_worker: _Matrix) -> Floats:
-    """Add up each task's implications. Where both of its values are forbidden, they cancel."""
-    starts, tasks, signs = by_worker
-    n_tasks, n_patterns = len(by_task[0]) - 1, 2 << panels.shape[1]
-    votes, counts = np.zeros(n_tasks), np.zeros((n_tasks, 3), np.int64)  # no, yes, all patterns
-    for panel in range(len(panels)):
-        workers, all_right = _reviewers(panels[panel], truths[panel], by_task, len(starts) - 1)
-        seen = []
-        for place, worker in enumerate(workers):
-            for answer in range(starts[worker], starts[worker + 1]):
-                task = tasks[answer]
-                if not counts[task, 2]:
-                    seen.append(task)
-                counts[task, 2] += 1
-                counts[task, int(signs[answer] > 0)] += all_right[place]
-        for task in seen:
-            no, yes, total = counts[task]
-            if task not in panels[panel]:
-                votes[task] += int(no * n_patterns <= total) - int(yes * n_patterns <= total)
-            counts[task] = 0
-    return votes
+def _votes(answers: Answers, verified: Verified, panels: Indices) -> Floats:
+    """Add up each task's implications. Where both of its values are forbidden, they cancel.
 
-
-@kernel
-def _reviewers(
-    panel: Indices, truth: Floats, by_task: _Matrix, n_workers: int
-) -> tuple[Indices, Bools]:
-    """Return the workers who answered the whole panel, and whether each got all of it right."""
-    starts, workers, signs = by_task
-    n_answered, n_right = np.zeros(n_workers, np.int8), np.zeros(n_workers, np.int8)
-    for place, task in enumerate(panel):
-        for answer in range(starts[task], starts[task + 1]):
-            n_answered[workers[answer]] += 1
-            n_right[workers[answer]] += signs[answer] == truth[place]
-    candidates = workers[starts[panel[0]] : starts[panel[0] + 1]]
-    covering = candidates[n_answered[candidates] == len(panel)]
-    return covering, n_right[covering] == len(panel)
+    In each matrix here, a row is a panel.
+    """
+    size, known = panels.shape[1], answers.by_task[verified.tasks]
+    cells = verified.signs[panels].ravel(), panels.ravel(), size * np.arange(len(panels) + 1)
+    truths = sparse.csr_array(cells, (len(panels), len(verified.tasks)))
+    reviewers, all_right = abs(truths) @ abs(known) == size, truths @ known == size
+    # A pattern is allowed if it has over 2^-r of the reviews, and r is size + 1.
+    answered, n_patterns = abs(answers.by_worker), 2 << size
+    totals = reviewers @ answered
+    no, yes = (all_right @ (answered + sign * answers.by_worker) / 2 for sign in (-1, 1))
+    votes = (n_patterns * yes > totals).sum(axis=0) - (n_patterns * no > totals).sum(axis=0)
+    # A panel's own tasks were counted too, if it allows their true pattern.
+    own = (n_patterns * all_right.sum(axis=1) > reviewers.sum(axis=1)) @ truths
+    return np.asarray(votes - np.bincount(verified.tasks, own, answers.n_tasks))
