@@ -99,37 +99,32 @@ def _emptied(text: bytes) -> tuple[bytes, int]:
 def _decoded(blocks: list[Passage], code_page: str | None) -> list[str]:
     try:
         return [block.text.decode() for block in blocks]
-    except UnicodeDecodeError:
-        if code_page is None:
-            _refuse_damaged_utf8(blocks)
-        texts = [_in_code_page(block, code_page or _USUAL_CODE_PAGE) for block in blocks]
-    if code_page is None:
-        example = next(line for line in _lines(texts) if not line.isascii()).strip()[:60]
-        caution(
-            f"{blocks[0].name} is not UTF-8, and was read as Windows-1252: {example!r}; "
-            f"if that looks wrong, name its code page with {option('encoding')}"
+    except UnicodeDecodeError as error:
+        stray = next(block.place(error.start) for block in blocks if block.text == error.object)
+    if code_page is not None:
+        return [_in_code_page(block, code_page) for block in blocks]
+    if _is_mostly_utf8(blocks):
+        raise FormatError(
+            f"{stray}: a byte is not UTF-8, though other text in the file is; "
+            f"mend the line, or name the file's code page with {option('encoding')}"
         )
+    texts = [_in_code_page(block, _USUAL_CODE_PAGE) for block in blocks]
+    example = next(line for line in _lines(texts) if not line.isascii()).strip()[:60]
+    caution(
+        f"{blocks[0].name} is not UTF-8, and was read as Windows-1252: {example!r}; "
+        f"if that looks wrong, name its code page with {option('encoding')}"
+    )
     return texts
 
 
-def _refuse_damaged_utf8(blocks: list[Passage]) -> None:
+def _is_mostly_utf8(blocks: list[Passage]) -> bool:
     """One stray byte must not turn every accent of a UTF-8 file into two wrong letters."""
     n_valid = n_stray = 0
-    first_stray = ""
     for block in blocks:
         readable = block.text.decode(errors="ignore")
         n_valid += len(readable) - len(readable.encode("ascii", "ignore"))
         n_stray += len(block.text) - len(readable.encode())
-        if n_stray and not first_stray:
-            try:
-                block.text.decode()
-            except UnicodeDecodeError as error:
-                first_stray = block.place(error.start)
-    if n_valid >= n_stray:
-        raise FormatError(
-            f"{first_stray}: a byte is not UTF-8, though other text in the file is; "
-            f"mend the line, or name the file's code page with {option('encoding')}"
-        )
+    return n_valid >= n_stray
 
 
 def _in_code_page(block: Passage, code_page: str) -> str:
