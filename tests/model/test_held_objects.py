@@ -15,6 +15,7 @@ from pysat.solvers import Solver
 import prism_csp as pc
 
 CLAUSES = [[1, 2], [-1, 3], [2]]
+WITH_GAPS = [[1, 2], [-1, 3], [2, None]]
 PADDED = np.array([[1, 2], [-1, 3], [2, 0]])
 
 
@@ -36,10 +37,10 @@ FORMS = {
     "zero-padded rows": np.pad(PADDED, [(0, 0), (0, 1)]),
     "masked": np.ma.masked_equal(PADDED, 0),
     "floats": np.where(PADDED, PADDED, np.nan),
-    "frame": pd.DataFrame(CLAUSES),
-    "frame of two types": pd.DataFrame(CLAUSES).astype({0: "Int64"}),
+    "frame": pd.DataFrame(WITH_GAPS),
+    "frame of two types": pd.DataFrame(WITH_GAPS).astype({0: "Int64"}),
     "Arrow lists": pa.array(CLAUSES),
-    "nullable frame": pd.DataFrame(CLAUSES, dtype="Int64", columns=["nv", "soft"]),
+    "nullable frame": pd.DataFrame(WITH_GAPS, dtype="Int64", columns=["nv", "soft"]),
     "frame of lists": pd.DataFrame({"clause": CLAUSES}),
     "frame that iterates by column": pa.table({"a": [1, -1, 2], "b": [2, 3, None]}),
     "series": pd.Series(CLAUSES),

@@ -159,3 +159,14 @@ def test_a_comparison_scores_a_files_labels_however_the_truth_spells_them(words)
     )
     assert len(scores) == 5
     assert set(scores["error"]) <= {9 / 39, 10 / 39}
+
+
+@pytest.mark.filterwarnings("error::DeprecationWarning", "error::FutureWarning")
+def test_short_rows_lack_their_last_answers():
+    short, padded = [[1, 0, 1, 1], (1, 0), [0, 0, 1]], [[1, 0, 1, 1], [1, 0, None, None]]
+    one, other = (
+        pc.aggregate(rows, {0: 1, 1: 0}, rows="workers", method="majority", rng=0)
+        for rows in (short, [*padded, [0, 0, 1, None]])
+    )
+    assert one.n_answers == 9
+    assert one.confidence.equals(other.confidence)

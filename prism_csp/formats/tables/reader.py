@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import replace
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -287,6 +288,8 @@ def _converted(table: Any, roles: list[str]) -> pd.DataFrame | None:
     records = list(table)
     if not all(map(is_list_like, records)):
         return None
+    if len({len(row) for row in records if isinstance(row, list | tuple | np.ndarray)}) > 1:
+        records = list(zip(*zip_longest(*records), strict=True))  # pandas is ceasing to pad them
     frame = pd.DataFrame(records, dtype=object)  # or one None would make long ids inexact
     is_bare = isinstance(frame.columns, pd.RangeIndex) and frame.shape[1] == len(roles)
     is_matrix = is_bare and len(roles) > 2 and frame.stack().nunique() <= 2
