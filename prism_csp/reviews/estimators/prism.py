@@ -57,7 +57,8 @@ def _votes(answers: Answers, verified: Verified, panels: Indices) -> Floats:
     # A pattern is allowed if it has over 2^-r of the reviews, and r is size + 1.
     answered, n_patterns = abs(answers.by_worker), 2 << size
     totals = reviewers @ answered
-    no, yes = (all_right @ (answered + sign * answers.by_worker) / 2 for sign in (-1, 1))
+    both, lead = all_right @ answered, all_right @ answers.by_worker
+    yes, no = (both + lead) / 2, (both - lead) / 2
     votes = (n_patterns * yes > totals).sum(axis=0) - (n_patterns * no > totals).sum(axis=0)
     # A panel's own tasks were counted too, if it allows their true pattern.
     own = (n_patterns * all_right.sum(axis=1) > reviewers.sum(axis=1)) @ truths
