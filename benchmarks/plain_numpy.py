@@ -49,7 +49,7 @@ def plain_decide(ask: Oracle, rules: Sequence[Rule], variables: Indices) -> np.n
 
 def plain_random_oracle(instance: Instance) -> Oracle:
     """Return the oracle of a complete `random` instance, with the same hash in NumPy."""
-    key, planted = oracle_of(instance.constraints).answer.args
+    _, (key, planted) = oracle_of(instance.constraints).answer.args
 
     def ask(tuples: Indices) -> Patterns:
         word = np.full(len(tuples), key)

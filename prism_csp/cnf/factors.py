@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prism_csp.cnf.network import Network, Nodes
-from prism_csp.model.arrays import Bools, Indices
+from prism_csp.model.arrays import Bools, Indices, Int32s
 from prism_csp.model.compiled import call_kernel, kernel
 from prism_csp.model.deadline import Deadline
 from prism_csp.model.hashing import below, substream
@@ -26,7 +26,7 @@ class Factors(NamedTuple):
     forbids all of its patterns favours none, and has no factor.
     """
 
-    variables: NDArray[np.int32]
+    variables: Int32s
     starts: Indices
     counts: Indices
     forbidden: Bools
@@ -83,7 +83,7 @@ def _first_alike(members: Nodes, offsets: Indices, clauses: Indices, shift: int)
 @kernel
 def _gather(
     members: Nodes, offsets: Indices, clauses: Indices, bounds: Indices
-) -> tuple[NDArray[np.int32], Indices, Indices, Bools, NDArray[np.int8]]:
+) -> tuple[Int32s, Indices, Indices, Bools, NDArray[np.int8]]:
     """Each stretch of `clauses` between two `bounds` is the distinct clauses of one tuple."""
     variables, forbidden = np.empty(len(members), np.int32), np.empty(len(members), np.bool_)
     starts, counts = np.zeros(len(bounds) + 1, np.int64), np.empty(len(bounds), np.int64)

@@ -5,12 +5,11 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from prism_csp.model.arrays import Bools, Indices, Literals
+from prism_csp.model.arrays import Bools, Indices, Int32s, Literals
 from prism_csp.model.clauses import Clauses
 from prism_csp.model.compiled import in_slices, inlined, kernel
 from prism_csp.model.deadline import Deadline
 
-Int32s: TypeAlias = NDArray[np.int32]
 Values: TypeAlias = NDArray[np.int8]
 """1 for true, -1 for false and 0 for unassigned."""
 

@@ -14,8 +14,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-from prism_csp.cnf.index import Int32s, holders_of
-from prism_csp.model.arrays import Bools, Floats, Indices
+from prism_csp.cnf.index import holders_of
+from prism_csp.model.arrays import Bools, Floats, Indices, Int32s
 from prism_csp.model.clauses import Clauses
 from prism_csp.model.compiled import kernel
 from prism_csp.model.constraints import Constraints

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,9 @@ from numpy.typing import NDArray
 from prism_csp.model.arrays import NO_PATTERN, Bools, Indices, Patterns
 from prism_csp.model.compiled import inlined, kernel
 from prism_csp.model.hashing import Word, below, draw_key, hash_row, substream, unit
+
+Classes: TypeAlias = NDArray[np.int8]
+"""A small number for each variable."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,7 @@ class Setting:
         packed = self.words(-(-self.n // 64)).astype("<u8").view(np.uint8)
         return np.unpackbits(packed, count=self.n).view(bool)
 
-    def classes(self, share: float, count: int) -> NDArray[np.int8]:
+    def classes(self, share: float, count: int) -> Classes:
         """Each variable's class: 1 to `count`, which hold `share` equally between them, or 0."""
         edges = 2.0**64 * (1 - share + share * np.arange(count) / count)
         return np.searchsorted(edges, self.words(self.n), side="right").astype(np.int8)
@@ -53,6 +56,17 @@ class Planting(NamedTuple):
     forbid: Callable[[Indices], Patterns]
     """A pure function of each row. A `functools.partial` of a kernel is fast and can be pickled."""
     complete: bool = True
+
+    @classmethod
+    def by_kernel(cls, planted: Bools, forbid: Callable[..., None], *arguments: object) -> Self:
+        """For one pattern a tuple, which `forbid(*arguments, tuples, out)` writes to `out[row]`."""
+        return cls(planted, partial(_filled, forbid, arguments))
+
+
+def _filled(forbid: Callable[..., None], arguments: tuple[object, ...], rows: Indices) -> Patterns:
+    patterns = np.empty(len(rows), np.int32)
+    forbid(*arguments, rows, patterns)
+    return patterns.reshape(-1, 1)
 
 
 def moved_to(planting: Planting, planted: Bools) -> Planting:

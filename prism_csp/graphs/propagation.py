@@ -8,10 +8,9 @@ from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from prism_csp.cnf.network import WIDE, Links, Network, Nodes, network_of, nodes_at, signed
-from prism_csp.model.arrays import Bools, Floats, Indices
+from prism_csp.model.arrays import Bools, Floats, Indices, Int32s
 from prism_csp.model.checks import as_integer, as_literals, as_values, as_variables
 from prism_csp.model.clauses import Clauses
 from prism_csp.model.compiled import kernel
@@ -50,7 +49,7 @@ class Propagation:
     hop: Indices
     values: Bools
     _network: Network
-    _reasons: NDArray[np.int32]
+    _reasons: Int32s
     _trail: Nodes
     """The true nodes, in the order reached."""
 
@@ -213,7 +212,7 @@ def spread(network: Network, seeds: Nodes, hops: int | None) -> Propagation:
 @kernel
 def _spread(
     members: Nodes, offsets: Indices, links: Links, units: Indices, seeds: Nodes, limit: int
-) -> tuple[Indices, NDArray[np.int32], Nodes]:
+) -> tuple[Indices, Int32s, Nodes]:
     """Breadth-first, so that each variable gets the earliest hop at which it is forced."""
     starts, clauses, implied = links
     n = len(starts) // 2

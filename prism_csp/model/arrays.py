@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 Bools: TypeAlias = NDArray[np.bool_]
 Floats: TypeAlias = NDArray[np.float64]
+Int32s: TypeAlias = NDArray[np.int32]
 Indices: TypeAlias = NDArray[np.int64]
 """Variables, counted from 0. With two dimensions, one tuple a row."""
 Literals: TypeAlias = NDArray[np.int32]

@@ -4,8 +4,6 @@ In the hidden order the solutions start at 0 and change value at most r - 1 time
 Sauer-Shelah bound. The planted one changes `changes` times (default r - 1), at random places.
 """
 
-from functools import partial
-
 import numpy as np
 
 from prism_csp.generators.planting import Planting, Setting, alternating_pattern, pattern_of
@@ -21,13 +19,11 @@ def plant(setting: Setting, *, changes: int | None = None) -> Planting:
     positions, signs = setting.positions(), setting.coin_flips()
     cuts = random_tuples(setting.n, count, 1, setting.key(), 0)[0]
     planted = (np.searchsorted(cuts, positions, side="right") % 2 == 1) ^ signs
-    return Planting(planted, partial(_forbid, positions, signs))
+    return Planting.by_kernel(planted, _forbid, positions, signs)
 
 
 @kernel
-def _forbid(positions: Indices, signs: Bools, tuples: Indices) -> Patterns:
-    patterns = np.empty((len(tuples), 1), np.int32)
+def _forbid(positions: Indices, signs: Bools, tuples: Indices, out: Patterns) -> None:
     for row in range(len(tuples)):
         pattern = alternating_pattern(positions, tuples, row)
-        patterns[row, 0] = pattern ^ pattern_of(signs, tuples, row)
-    return patterns
+        out[row] = pattern ^ pattern_of(signs, tuples, row)

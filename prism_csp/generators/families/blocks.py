@@ -4,8 +4,6 @@ Asking again with other variables of the same blocks gives the same answer, so v
 independent. Flips number at least `least` (default 2), which leaves no true implications.
 """
 
-from functools import partial
-
 import numpy as np
 
 from prism_csp.generators.planting import Planting, Setting, pattern_of, random_flips
@@ -20,13 +18,14 @@ def plant(setting: Setting, *, count: int = 6, least: int = 2) -> Planting:
     least = as_integer(least, "least", 1, setting.r)
     planted = setting.coin_flips()
     blocks = (setting.words(setting.n) % np.uint64(count)).astype(np.int64)
-    return Planting(planted, partial(_forbid, setting.key(), planted, blocks, least))
+    return Planting.by_kernel(planted, _forbid, setting.key(), planted, blocks, least)
 
 
 @kernel
-def _forbid(key: Word, planted: Bools, blocks: Indices, least: int, tuples: Indices) -> Patterns:
+def _forbid(
+    key: Word, planted: Bools, blocks: Indices, least: int, tuples: Indices, out: Patterns
+) -> None:
     r = tuples.shape[1]
-    patterns = np.empty((len(tuples), 1), np.int32)
     for row in range(len(tuples)):
         word = np.uint64(0)
         for column in range(r):  # a sum, so that the order of the blocks does not matter
@@ -39,5 +38,4 @@ def _forbid(key: Word, planted: Bools, blocks: Indices, least: int, tuples: Indi
                 theirs = blocks[tuples[row, other]]
                 rank += theirs < own or (theirs == own and other < column)
             flips |= (by_rank >> rank & 1) << column
-        patterns[row, 0] = pattern_of(planted, tuples, row) ^ flips
-    return patterns
+        out[row] = pattern_of(planted, tuples, row) ^ flips

@@ -5,13 +5,10 @@ fails it. Each generator is `decay` times as heavy as the one before (default 0.
 half of the variables, so some codewords are near the truth.
 """
 
-from functools import partial
-
 import numpy as np
-from numpy.typing import NDArray
 
 from prism_csp.generators.planting import Planting, Setting, odd_parity, pattern_of
-from prism_csp.model.arrays import Bools, Indices, Patterns
+from prism_csp.model.arrays import Bools, Indices, Int32s, Patterns
 from prism_csp.model.checks import as_share
 from prism_csp.model.compiled import kernel
 from prism_csp.model.hashing import Word, below, hash_row
@@ -23,13 +20,12 @@ def plant(setting: Setting, *, decay: float = 0.5) -> Planting:
     for bit in range(setting.r - 1):
         vectors[setting.words(setting.n) < share * 2.0**64] |= 1 << bit
         share *= decay
-    return Planting(planted, partial(_forbid, setting.key(), planted, vectors))
+    return Planting.by_kernel(planted, _forbid, setting.key(), planted, vectors)
 
 
 @kernel
-def _forbid(key: Word, planted: Bools, vectors: NDArray[np.int32], tuples: Indices) -> Patterns:
+def _forbid(key: Word, planted: Bools, vectors: Int32s, tuples: Indices, out: Patterns) -> None:
     r = tuples.shape[1]
-    patterns = np.empty((len(tuples), 1), np.int32)
     reduced, sums = np.empty(r, np.int64), np.empty(r, np.int64)
     for row in range(len(tuples)):
         word = hash_row(key, tuples, row)
@@ -45,5 +41,4 @@ def _forbid(key: Word, planted: Bools, vectors: NDArray[np.int32], tuples: Indic
             reduced[step], sums[step] = vector, check
         flips = below(word, 1 << r)
         flips ^= (check & -check) * (1 - odd_parity(flips & check))
-        patterns[row, 0] = pattern_of(planted, tuples, row) ^ flips
-    return patterns
+        out[row] = pattern_of(planted, tuples, row) ^ flips

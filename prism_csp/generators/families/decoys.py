@@ -4,8 +4,6 @@ Each tuple forbids a random pattern that none of them takes, so the constraints 
 one is planted. The assignments are hashes of the variable, so they take no memory.
 """
 
-from functools import partial
-
 import numpy as np
 
 from prism_csp.generators.planting import Planting, Setting
@@ -20,7 +18,7 @@ def plant(setting: Setting, *, hidden: int | None = None) -> Planting:
     count = most if hidden is None else as_integer(hidden, "hidden", 1, most)
     values_key = setting.key()
     planted = _first_hidden(values_key, setting.n)
-    return Planting(planted, partial(_forbid, setting.key(), values_key, count))
+    return Planting.by_kernel(planted, _forbid, setting.key(), values_key, count)
 
 
 @kernel
@@ -32,9 +30,8 @@ def _first_hidden(values_key: Word, n: int) -> Bools:
 
 
 @kernel
-def _forbid(key: Word, values_key: Word, count: int, tuples: Indices) -> Patterns:
+def _forbid(key: Word, values_key: Word, count: int, tuples: Indices, out: Patterns) -> None:
     r = tuples.shape[1]
-    patterns = np.empty((len(tuples), 1), np.int32)
     taken_in_row = np.full(1 << r, -1)
     values = np.empty(r, np.uint64)  # each variable's value in 64 hidden assignments
     for row in range(len(tuples)):
@@ -52,5 +49,4 @@ def _forbid(key: Word, values_key: Word, count: int, tuples: Indices) -> Pattern
             if taken_in_row[choice] != row:
                 break
             word = substream(word, 0)
-        patterns[row, 0] = choice
-    return patterns
+        out[row] = choice

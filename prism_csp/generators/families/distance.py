@@ -3,10 +3,6 @@
 For j > 1, the true values of r - 1 variables never imply the last.
 """
 
-from functools import partial
-
-import numpy as np
-
 from prism_csp.generators.planting import Planting, Setting, pattern_of, random_flips
 from prism_csp.model.arrays import Bools, Indices, Patterns
 from prism_csp.model.checks import as_integer
@@ -17,13 +13,11 @@ from prism_csp.model.hashing import Word, hash_row
 def plant(setting: Setting, *, j: int = 2) -> Planting:
     j = as_integer(j, "j", 1, setting.r)
     planted = setting.coin_flips()
-    return Planting(planted, partial(_forbid, setting.key(), planted, j))
+    return Planting.by_kernel(planted, _forbid, setting.key(), planted, j)
 
 
 @kernel
-def _forbid(key: Word, planted: Bools, j: int, tuples: Indices) -> Patterns:
-    patterns = np.empty((len(tuples), 1), np.int32)
+def _forbid(key: Word, planted: Bools, j: int, tuples: Indices, out: Patterns) -> None:
     for row in range(len(tuples)):
         flips = random_flips(hash_row(key, tuples, row), tuples.shape[1], j)
-        patterns[row, 0] = pattern_of(planted, tuples, row) ^ flips
-    return patterns
+        out[row] = pattern_of(planted, tuples, row) ^ flips

@@ -3,10 +3,6 @@
 For r > 2 one variable's forbidden value is nearly a coin flip, and true values imply nothing.
 """
 
-from functools import partial
-
-import numpy as np
-
 from prism_csp.generators.planting import Planting, Setting, odd_parity, pattern_of
 from prism_csp.model.arrays import Bools, Indices, Patterns
 from prism_csp.model.compiled import kernel
@@ -15,14 +11,12 @@ from prism_csp.model.hashing import Word, below, hash_row
 
 def plant(setting: Setting) -> Planting:
     planted = setting.coin_flips()
-    return Planting(planted, partial(_forbid, setting.key(), planted))
+    return Planting.by_kernel(planted, _forbid, setting.key(), planted)
 
 
 @kernel
-def _forbid(key: Word, planted: Bools, tuples: Indices) -> Patterns:
+def _forbid(key: Word, planted: Bools, tuples: Indices, out: Patterns) -> None:
     n_choices = (1 << (tuples.shape[1] - 1)) - 1
-    patterns = np.empty((len(tuples), 1), np.int32)
     for row in range(len(tuples)):
         rest = 1 + below(hash_row(key, tuples, row), n_choices)
-        patterns[row, 0] = pattern_of(planted, tuples, row) ^ (rest << 1 | odd_parity(rest))
-    return patterns
+        out[row] = pattern_of(planted, tuples, row) ^ (rest << 1 | odd_parity(rest))

@@ -4,12 +4,9 @@ The groups hold a `share` of the variables between them (default 0.25). A tuple 
 pattern that none of the 2^(r-1) choices takes, so the constraints do not depend on the choice.
 """
 
-from functools import partial
-
 import numpy as np
-from numpy.typing import NDArray
 
-from prism_csp.generators.planting import Planting, Setting, pattern_of
+from prism_csp.generators.planting import Classes, Planting, Setting, pattern_of
 from prism_csp.model.arrays import Bools, Indices, Patterns
 from prism_csp.model.checks import as_share
 from prism_csp.model.compiled import kernel
@@ -20,13 +17,12 @@ def plant(setting: Setting, *, share: float = 0.25) -> Planting:
     groups = setting.classes(as_share(share, "share", closed=True), setting.r - 1)
     base = setting.coin_flips()
     negated = np.append(False, setting.words(setting.r - 1) % np.uint64(2) == 1)
-    return Planting(base ^ negated[groups], partial(_forbid, setting.key(), base, groups))
+    return Planting.by_kernel(base ^ negated[groups], _forbid, setting.key(), base, groups)
 
 
 @kernel
-def _forbid(key: Word, base: Bools, groups: NDArray[np.int8], tuples: Indices) -> Patterns:
+def _forbid(key: Word, base: Bools, groups: Classes, tuples: Indices, out: Patterns) -> None:
     r = tuples.shape[1]
-    patterns = np.empty((len(tuples), 1), np.int32)
     for row in range(len(tuples)):
         word = hash_row(key, tuples, row)
         while True:
@@ -39,5 +35,4 @@ def _forbid(key: Word, base: Bools, groups: NDArray[np.int8], tuples: Indices) -
             if flipped & kept:
                 break
             word = substream(word, 0)
-        patterns[row, 0] = pattern_of(base, tuples, row) ^ flips
-    return patterns
+        out[row] = pattern_of(base, tuples, row) ^ flips

@@ -5,8 +5,6 @@ is empty, and the tuple forbids it, so the solutions meet the Sauer-Shelah bound
 is the origin. The halfspaces are hashes of the variable, so they take no memory.
 """
 
-from functools import partial
-
 import numpy as np
 
 from prism_csp.generators.planting import Planting, Setting, pattern_of
@@ -17,18 +15,18 @@ from prism_csp.model.hashing import Word, substream, unit
 
 def plant(setting: Setting) -> Planting:
     planted = setting.coin_flips()
-    return Planting(planted, partial(_forbid, setting.key(), planted))
+    return Planting.by_kernel(planted, _forbid, setting.key(), planted)
 
 
 @kernel
-def _forbid(key: Word, planted: Bools, tuples: Indices) -> Patterns:
+def _forbid(key: Word, planted: Bools, tuples: Indices, out: Patterns) -> None:
     """Variable v keeps its planted value at the points w where a_v · w < b_v, with b_v > 0.
 
     Find multipliers m with Σ m_v a_v = 0 and Σ m_v b_v = 1. No point has a_v · w > b_v wherever
     m_v is positive and the reverse elsewhere, since that would sum to 0 > 1.
     """
     r = tuples.shape[1]
-    patterns, system = np.empty((len(tuples), 1), np.int32), np.empty((r, r + 1))
+    system = np.empty((r, r + 1))
     for row in range(len(tuples)):
         for column in range(r):
             word = substream(key, tuples[row, column])
@@ -40,8 +38,7 @@ def _forbid(key: Word, planted: Bools, tuples: Indices) -> Patterns:
         for column in range(r):
             flips |= (system[column, r] > 0) << column
         # Some multiplier is positive, unless rounding has had its way.
-        patterns[row, 0] = pattern_of(planted, tuples, row) ^ max(flips, 1)
-    return patterns
+        out[row] = pattern_of(planted, tuples, row) ^ max(flips, 1)
 
 
 @inlined

@@ -5,10 +5,6 @@ the rival. Only a tuple made wholly of disputed variables cannot, as that would 
 it forbids a random pattern that spares both.
 """
 
-from functools import partial
-
-import numpy as np
-
 from prism_csp.generators.planting import Planting, Setting, pattern_of
 from prism_csp.model.arrays import Bools, Indices, Patterns
 from prism_csp.model.checks import as_share
@@ -20,16 +16,14 @@ def plant(setting: Setting, *, share: float = 0.08) -> Planting:
     share = as_share(share, "share", closed=True)
     planted = setting.coin_flips()
     disputed = setting.words(setting.n) < share * 2.0**64
-    return Planting(planted, partial(_forbid, setting.key(), planted, disputed))
+    return Planting.by_kernel(planted, _forbid, setting.key(), planted, disputed)
 
 
 @kernel
-def _forbid(key: Word, planted: Bools, disputed: Bools, tuples: Indices) -> Patterns:
+def _forbid(key: Word, planted: Bools, disputed: Bools, tuples: Indices, out: Patterns) -> None:
     everything = (1 << tuples.shape[1]) - 1
-    patterns = np.empty((len(tuples), 1), np.int32)
     for row in range(len(tuples)):
         flips = everything ^ pattern_of(disputed, tuples, row)
         if flips == 0:
             flips = 1 + below(hash_row(key, tuples, row), everything - 1)
-        patterns[row, 0] = pattern_of(planted, tuples, row) ^ flips
-    return patterns
+        out[row] = pattern_of(planted, tuples, row) ^ flips

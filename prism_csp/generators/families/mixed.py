@@ -6,12 +6,7 @@ variables flips a single variable if it has every kind, and otherwise at least t
 nothing. No tuple forbids the rival.
 """
 
-from functools import partial
-
-import numpy as np
-from numpy.typing import NDArray
-
-from prism_csp.generators.planting import Planting, Setting, pattern_of
+from prism_csp.generators.planting import Classes, Planting, Setting, pattern_of
 from prism_csp.model.arrays import Bools, Indices, Patterns
 from prism_csp.model.checks import as_share
 from prism_csp.model.compiled import kernel
@@ -21,13 +16,13 @@ from prism_csp.model.hashing import Word, below, hash_row, substream
 def plant(setting: Setting, *, share: float = 0.06) -> Planting:
     kinds = setting.classes(as_share(share, "share", closed=True), setting.r - 1)
     planted = setting.coin_flips()
-    return Planting(planted, partial(_forbid, setting.key(), planted, kinds))
+    return Planting.by_kernel(planted, _forbid, setting.key(), planted, kinds)
 
 
 @kernel
-def _forbid(key: Word, planted: Bools, kinds: NDArray[np.int8], tuples: Indices) -> Patterns:
+def _forbid(key: Word, planted: Bools, kinds: Classes, tuples: Indices, out: Patterns) -> None:
     r = tuples.shape[1]
-    everything, patterns = (1 << r) - 1, np.empty((len(tuples), 1), np.int32)
+    everything = (1 << r) - 1
     for row in range(len(tuples)):
         flips, present = 0, 1
         for column in range(r):
@@ -40,5 +35,4 @@ def _forbid(key: Word, planted: Bools, kinds: NDArray[np.int8], tuples: Indices)
             word = hash_row(key, tuples, row)
             while flips == disputed or not flips & (flips - 1):
                 flips, word = below(word, 1 << r), substream(word, 0)
-        patterns[row, 0] = pattern_of(planted, tuples, row) ^ flips
-    return patterns
+        out[row] = pattern_of(planted, tuples, row) ^ flips

@@ -4,10 +4,6 @@ True implications exist, so a method that insists on the nearest patterns sees t
 of 30 it then pays about 30^(r-1) queries a variable to find them.
 """
 
-from functools import partial
-
-import numpy as np
-
 from prism_csp.generators.planting import Planting, Setting, pattern_of, random_flips
 from prism_csp.model.arrays import Bools, Indices, Patterns
 from prism_csp.model.checks import as_integer
@@ -18,18 +14,16 @@ from prism_csp.model.hashing import Word, below, hash_row, substream
 def plant(setting: Setting, *, rarity: int = 30) -> Planting:
     rarity = as_integer(rarity, "rarity", 2, 10**9)
     planted = setting.coin_flips()
-    return Planting(planted, partial(_forbid, setting.key(), planted, rarity))
+    return Planting.by_kernel(planted, _forbid, setting.key(), planted, rarity)
 
 
 @kernel
-def _forbid(key: Word, planted: Bools, rarity: int, tuples: Indices) -> Patterns:
+def _forbid(key: Word, planted: Bools, rarity: int, tuples: Indices, out: Patterns) -> None:
     r = tuples.shape[1]
-    patterns = np.empty((len(tuples), 1), np.int32)
     for row in range(len(tuples)):
         word, distance = hash_row(key, tuples, row), r
         while distance > 1:
             if below(substream(word, r + distance), rarity):
                 break
             distance -= 1
-        patterns[row, 0] = pattern_of(planted, tuples, row) ^ random_flips(word, r, distance)
-    return patterns
+        out[row] = pattern_of(planted, tuples, row) ^ random_flips(word, r, distance)

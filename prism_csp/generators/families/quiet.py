@@ -6,10 +6,6 @@ each clause is a noisy XOR, and efficient recovery is believed to need about n^(
 (Feldman, Perkins and Vempala, arXiv:1311.4821). At r, each clause gives away an exact XOR.
 """
 
-from functools import partial
-
-import numpy as np
-
 from prism_csp.generators.planting import Planting, Setting, odd_parity, pattern_of, random_flips
 from prism_csp.model.arrays import Bools, Indices, Patterns
 from prism_csp.model.checks import as_integer
@@ -20,16 +16,15 @@ from prism_csp.model.hashing import Word, below, hash_row, substream
 def plant(setting: Setting, *, order: int | None = None) -> Planting:
     size = max(setting.r - 1, 2) if order is None else as_integer(order, "order", 1, setting.r)
     planted = setting.coin_flips()
-    return Planting(planted, partial(_forbid, setting.key(), planted, size))
+    return Planting.by_kernel(planted, _forbid, setting.key(), planted, size)
 
 
 @kernel
-def _forbid(key: Word, planted: Bools, order: int, tuples: Indices) -> Patterns:
-    r, patterns = tuples.shape[1], np.empty((len(tuples), 1), np.int32)
+def _forbid(key: Word, planted: Bools, order: int, tuples: Indices, out: Patterns) -> None:
+    r = tuples.shape[1]
     for row in range(len(tuples)):
         word = hash_row(key, tuples, row)
         members, flips = random_flips(word, r, order), below(substream(word, r), 1 << r)
         if not odd_parity(flips & members):
             flips ^= members & -members
-        patterns[row, 0] = pattern_of(planted, tuples, row) ^ flips
-    return patterns
+        out[row] = pattern_of(planted, tuples, row) ^ flips

@@ -15,18 +15,16 @@ def plant(setting: Setting, *, forbidden: int = 1) -> Planting:
     count = as_integer(forbidden, "forbidden", 1, 2**setting.r - 1)
     planted = setting.coin_flips()
     if count == 1:
-        return Planting(planted, partial(_forbid_one, setting.key(), planted))
+        return Planting.by_kernel(planted, _forbid_one, setting.key(), planted)
     return Planting(planted, partial(_forbid_several, setting.key(), planted, count))
 
 
 @kernel
-def _forbid_one(key: Word, planted: Bools, tuples: Indices) -> Patterns:
+def _forbid_one(key: Word, planted: Bools, tuples: Indices, out: Patterns) -> None:
     n_wrong = (1 << tuples.shape[1]) - 1
-    patterns = np.empty((len(tuples), 1), np.int32)
     for row in range(len(tuples)):
         flips = 1 + below(hash_row(key, tuples, row), n_wrong)
-        patterns[row, 0] = pattern_of(planted, tuples, row) ^ flips
-    return patterns
+        out[row] = pattern_of(planted, tuples, row) ^ flips
 
 
 @kernel

@@ -5,10 +5,6 @@ complement, as in `impostor`, unless it has r - 1 disputed variables. Then it fo
 along a hidden order, as in `alternating`, so even the sets that refute the rival say little.
 """
 
-from functools import partial
-
-import numpy as np
-
 from prism_csp.generators.planting import Planting, Setting, alternating_pattern, pattern_of
 from prism_csp.model.arrays import Bools, Indices, Patterns
 from prism_csp.model.checks import as_share
@@ -18,18 +14,18 @@ from prism_csp.model.compiled import kernel
 def plant(setting: Setting, *, share: float = 0.06) -> Planting:
     disputed = setting.classes(as_share(share, "share", closed=True), 1) == 1
     planted = setting.coin_flips()
-    return Planting(planted, partial(_forbid, planted, disputed, setting.positions()))
+    return Planting.by_kernel(planted, _forbid, planted, disputed, setting.positions())
 
 
 @kernel
-def _forbid(planted: Bools, disputed: Bools, positions: Indices, tuples: Indices) -> Patterns:
-    r = tuples.shape[1]
-    everything, patterns = (1 << r) - 1, np.empty((len(tuples), 1), np.int32)
+def _forbid(
+    planted: Bools, disputed: Bools, positions: Indices, tuples: Indices, out: Patterns
+) -> None:
+    everything = (1 << tuples.shape[1]) - 1
     for row in range(len(tuples)):
         flips = undisputed = everything ^ pattern_of(disputed, tuples, row)
         if not flips & (flips - 1):
             flips = alternating_pattern(positions, tuples, row)
             if flips == everything ^ undisputed:  # spare the rival too
                 flips = undisputed
-        patterns[row, 0] = pattern_of(planted, tuples, row) ^ flips
-    return patterns
+        out[row] = pattern_of(planted, tuples, row) ^ flips

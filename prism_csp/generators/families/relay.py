@@ -5,12 +5,9 @@ The rivals differ from the truth on separate `first` and `second` shares of the 
 variables are ones that this rival disputes. So the anchors that mend one error make another.
 """
 
-from functools import partial
-
 import numpy as np
-from numpy.typing import NDArray
 
-from prism_csp.generators.planting import Planting, Setting, pattern_of
+from prism_csp.generators.planting import Classes, Planting, Setting, pattern_of
 from prism_csp.model.arrays import Bools, Indices, Patterns
 from prism_csp.model.checks import as_share
 from prism_csp.model.compiled import kernel
@@ -21,19 +18,17 @@ def plant(setting: Setting, *, first: float = 0.08, second: float = 0.1) -> Plan
     edges = 2.0**64 * np.array([first, as_share(first + second, "first + second", closed=True)])
     rivals = np.searchsorted(edges, setting.words(setting.n), side="right").astype(np.int8)
     planted = setting.coin_flips()
-    return Planting(planted, partial(_forbid, planted, rivals))
+    return Planting.by_kernel(planted, _forbid, planted, rivals)
 
 
 @kernel
-def _forbid(planted: Bools, rivals: NDArray[np.int8], tuples: Indices) -> Patterns:
+def _forbid(planted: Bools, rivals: Classes, tuples: Indices, out: Patterns) -> None:
     """`rivals` has 0 or 1 for the rival that disputes a variable, and 2 for neither."""
     r = tuples.shape[1]
-    patterns = np.empty((len(tuples), 1), np.int32)
     for row in range(len(tuples)):
         spares_first = spares_second = 0
         for column in range(r):
             spares_first |= (rivals[tuples[row, column]] != 0) << column
             spares_second |= (rivals[tuples[row, column]] != 1) << column
         flips = spares_first if spares_first & (spares_first - 1) else spares_second
-        patterns[row, 0] = pattern_of(planted, tuples, row) ^ flips
-    return patterns
+        out[row] = pattern_of(planted, tuples, row) ^ flips

@@ -10,14 +10,14 @@ and largest class sits at the step and takes coin flips: any values there satisf
 so no method can do better than guess them.
 """
 
-from functools import partial
-
 import numpy as np
 
+from prism_csp.cnf.index import holders_of
 from prism_csp.generators.planting import Planting, Setting, pattern_of
-from prism_csp.model.arrays import Bools, Indices, Patterns
+from prism_csp.model.arrays import Bools, Indices, Int32s, Patterns
 from prism_csp.model.checks import as_share
 from prism_csp.model.compiled import kernel
+from prism_csp.model.deadline import Deadline
 from prism_csp.model.hashing import Word, below, hash_row
 
 
@@ -26,7 +26,7 @@ def plant(setting: Setting, *, cut: float = 0.25) -> Planting:
     signs = setting.coin_flips()
     is_free = (start <= positions) & (positions < stop)
     planted = np.where(is_free, setting.coin_flips(), positions >= start) ^ signs
-    return Planting(planted, partial(_forbid, setting.key(), positions, signs))
+    return Planting.by_kernel(planted, _forbid, setting.key(), positions, signs)
 
 
 def _hidden_order(setting: Setting, cut: float) -> tuple[Indices, int, int]:
@@ -45,18 +45,14 @@ def _hidden_order(setting: Setting, cut: float) -> tuple[Indices, int, int]:
 
 def _colours(tuples: Indices, shuffled: Indices) -> Indices:
     """Colour the variables in the fewest tuples first, which makes the first class larger."""
-    degrees = np.bincount(tuples.ravel(), minlength=len(shuffled))
-    order = shuffled[np.argsort(degrees[shuffled], kind="stable")]
-    return _colour_greedily(tuples, order, np.concatenate([[0], np.cumsum(degrees)]))
+    n, offsets = len(shuffled), np.arange(0, tuples.size + 1, tuples.shape[1])
+    starts, rows = holders_of(tuples.astype(np.int32).ravel(), offsets, n, Deadline())
+    order = shuffled[np.argsort(np.diff(starts)[shuffled], kind="stable")]
+    return _colour_greedily(tuples, order, starts, rows)
 
 
 @kernel
-def _colour_greedily(tuples: Indices, order: Indices, starts: Indices) -> Indices:
-    rows, filled = np.empty(tuples.size, np.int32), starts.copy()
-    for row in range(len(tuples)):
-        for variable in tuples[row]:
-            rows[filled[variable]] = row
-            filled[variable] += 1
+def _colour_greedily(tuples: Indices, order: Indices, starts: Indices, rows: Int32s) -> Indices:
     colours = np.full(len(order), -1)
     barred_for = np.full(len(order) + 1, -1)
     for variable in order:
@@ -74,9 +70,8 @@ def _colour_greedily(tuples: Indices, order: Indices, starts: Indices) -> Indice
 
 
 @kernel
-def _forbid(key: Word, positions: Indices, signs: Bools, tuples: Indices) -> Patterns:
+def _forbid(key: Word, positions: Indices, signs: Bools, tuples: Indices, out: Patterns) -> None:
     r = tuples.shape[1]
-    patterns = np.empty((len(tuples), 1), np.int32)
     for row in range(len(tuples)):
         first = last = 0
         for column in range(1, r):
@@ -85,5 +80,4 @@ def _forbid(key: Word, positions: Indices, signs: Bools, tuples: Indices) -> Pat
             if positions[tuples[row, column]] > positions[tuples[row, last]]:
                 last = column
         hidden = (below(hash_row(key, tuples, row), 1 << r) | 1 << first) & ~(1 << last)
-        patterns[row, 0] = hidden ^ pattern_of(signs, tuples, row)
-    return patterns
+        out[row] = hidden ^ pattern_of(signs, tuples, row)

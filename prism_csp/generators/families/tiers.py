@@ -4,12 +4,9 @@ Each tier holds a third of the variables that are left. A variable looks reliabl
 tiers and lies beside earlier ones, so errors are consistent, and voting does not remove them.
 """
 
-from functools import partial
-
 import numpy as np
-from numpy.typing import NDArray
 
-from prism_csp.generators.planting import Planting, Setting, pattern_of
+from prism_csp.generators.planting import Classes, Planting, Setting, pattern_of
 from prism_csp.model.arrays import Bools, Indices, Patterns
 from prism_csp.model.checks import as_integer
 from prism_csp.model.compiled import kernel
@@ -20,12 +17,11 @@ def plant(setting: Setting, *, count: int = 8) -> Planting:
     planted = setting.coin_flips()
     edges = 2.0**64 * (1 - (2 / 3) ** np.arange(1, count))
     tiers = np.searchsorted(edges, setting.words(setting.n)).astype(np.int8)
-    return Planting(planted, partial(_forbid, planted, tiers))
+    return Planting.by_kernel(planted, _forbid, planted, tiers)
 
 
 @kernel
-def _forbid(planted: Bools, tiers: NDArray[np.int8], tuples: Indices) -> Patterns:
-    patterns = np.empty((len(tuples), 1), np.int32)
+def _forbid(planted: Bools, tiers: Classes, tuples: Indices, out: Patterns) -> None:
     for row in range(len(tuples)):
         first, flips = 127, 0
         for column in range(tuples.shape[1]):
@@ -33,5 +29,4 @@ def _forbid(planted: Bools, tiers: NDArray[np.int8], tuples: Indices) -> Pattern
             if tier < first:
                 first, flips = tier, 0
             flips |= (tier == first) << column
-        patterns[row, 0] = pattern_of(planted, tuples, row) ^ flips
-    return patterns
+        out[row] = pattern_of(planted, tuples, row) ^ flips
