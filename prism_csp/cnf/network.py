@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from prism_csp.cnf.index import holders_of
 from prism_csp.model.arrays import Bools, Floats, Indices, Int32s
+from prism_csp.model.clause_index import normal_form
 from prism_csp.model.clauses import Clauses
 from prism_csp.model.compiled import kernel
 from prism_csp.model.constraints import Constraints
@@ -24,10 +25,6 @@ from prism_csp.model.deadline import Deadline
 Nodes: TypeAlias = NDArray[np.int32]
 WIDE = -1
 """In place of an implied node, where the clause has more than two literals."""
-
-
-def nodes_of(literals: NDArray[np.integer]) -> Nodes:
-    return np.asarray(2 * (np.abs(literals) - 1) + (literals > 0), np.int32)
 
 
 def nodes_at(variables: Indices, values: Bools) -> Nodes:
@@ -70,7 +67,7 @@ class Network:
 
     @classmethod
     def from_clauses(cls, clauses: Clauses, n: int) -> Network:
-        return cls(n, *_normalise(nodes_of(clauses.literals), clauses.offsets.copy()))
+        return cls(n, *normal_form(clauses))
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -125,33 +122,6 @@ def network_of(constraints: Constraints) -> Network:
     if constraints not in _networks:
         _networks[constraints] = Network.from_clauses(constraints.clauses(), constraints.n)
     return _networks[constraints]
-
-
-@kernel
-def _normalise(nodes: Nodes, offsets: Indices) -> tuple[Nodes, Indices]:
-    """Works in place: the write position never passes the read position."""
-    size = kept = start = 0
-    for clause in range(len(offsets) - 1):
-        stop, first = offsets[clause + 1], size
-        if stop - start > 32:
-            nodes[start:stop] = nodes[start:stop][np.argsort(nodes[start:stop], kind="mergesort")]
-        for position in range(start + 1, stop):
-            while position > start and nodes[position - 1] > nodes[position]:
-                nodes[position - 1], nodes[position] = nodes[position], nodes[position - 1]
-                position -= 1
-        tautology = False
-        for position in range(start, stop):
-            if size == first or nodes[position] != nodes[size - 1]:
-                tautology |= size > first and nodes[position] == nodes[size - 1] ^ 1
-                nodes[size] = nodes[position]
-                size += 1
-        if tautology:
-            size = first
-        else:
-            kept += 1
-            offsets[kept] = size
-        start = stop
-    return nodes[:size], offsets[: kept + 1]
 
 
 @kernel

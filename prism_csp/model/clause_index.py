@@ -1,8 +1,8 @@
-"""Looking up stored clauses by the tuple of variables that they constrain."""
+"""The normal form of stored clauses, and looking them up by the tuple that they constrain."""
 
 import numpy as np
 
-from prism_csp.model.arrays import NO_PATTERN, Indices, Literals, Patterns
+from prism_csp.model.arrays import NO_PATTERN, Indices, Int32s, Patterns
 from prism_csp.model.clauses import Clauses
 from prism_csp.model.compiled import kernel
 from prism_csp.model.tuples import row_keys
@@ -12,8 +12,10 @@ class ClauseIndex:
     """The patterns forbidden by the clauses on exactly r distinct variables."""
 
     def __init__(self, clauses: Clauses, n: int, r: int) -> None:
-        tuples, patterns = _as_patterns(clauses.literals, clauses.offsets, r)
-        keys = row_keys(tuples, n)
+        nodes, offsets = normal_form(clauses)
+        widths = np.diff(offsets)
+        rows = nodes[np.repeat(widths == r, widths)].reshape(-1, r)
+        keys, patterns = row_keys(rows >> 1, n), (~rows & 1) @ (1 << np.arange(r, dtype=np.int32))
         order = np.lexsort((patterns, keys))
         keys, patterns = keys[order], patterns[order]
         is_new = np.ones(len(keys), bool)
@@ -31,42 +33,46 @@ class ClauseIndex:
             keys = row_keys(tuples, self._n)
             places = np.minimum(np.searchsorted(self._keys, keys), self.n_tuples - 1)
             slots = self._starts[places, None] + np.arange(self.max_patterns)
-            present = (self._keys[places] == keys)[:, None] & (
-                slots < self._starts[places + 1, None]
-            )
+            is_own = (self._keys[places] == keys)[:, None]
+            present = is_own & (slots < self._starts[places + 1, None])
             found[present] = self._patterns[slots[present]]
         return found
 
 
+def normal_form(clauses: Clauses) -> tuple[Int32s, Indices]:
+    """Sort each clause, merge its repeats, and drop the tautologies. Return nodes and offsets.
+
+    The *node* 2v + b is the literal that says that variable v has the value b.
+
+    >>> [part.tolist() for part in normal_form(Clauses.from_lists([[2, -1, 2], [1, -1]]))]
+    [[0, 3], [0, 2]]
+    """
+    nodes = np.asarray(2 * (np.abs(clauses.literals) - 1) + (clauses.literals > 0), np.int32)
+    return _normalise(nodes, clauses.offsets.copy())
+
+
 @kernel
-def _as_patterns(literals: Literals, offsets: Indices, r: int) -> tuple[Indices, Patterns]:
-    """Merge repeated literals, drop tautologies, and keep the clauses left with r variables."""
-    capacity = min(len(offsets) - 1, len(literals) // r) + 1
-    tuples = np.empty((capacity, r), np.int64)
-    patterns = np.empty(capacity, np.int32)
-    distinct = np.empty(r, np.int32)
-    kept = 0
+def _normalise(nodes: Int32s, offsets: Indices) -> tuple[Int32s, Indices]:
+    """Works in place: the write position never passes the read position."""
+    size = kept = start = 0
     for clause in range(len(offsets) - 1):
-        size = 0
-        for position in range(offsets[clause], offsets[clause + 1]):
-            literal = literals[position]
-            place = 0
-            while place < size and abs(distinct[place]) < abs(literal):
-                place += 1
-            if place < size and distinct[place] == literal:
-                continue
-            if size == r or (place < size and distinct[place] == -literal):
-                size = 0
-                break
-            for column in range(size, place, -1):
-                distinct[column] = distinct[column - 1]
-            distinct[place] = literal
-            size += 1
-        if size == r:
-            pattern = 0
-            for column in range(r):
-                tuples[kept, column] = abs(distinct[column]) - 1
-                pattern |= (distinct[column] < 0) << column
-            patterns[kept] = pattern
+        stop, first = offsets[clause + 1], size
+        if stop - start > 32:
+            nodes[start:stop] = nodes[start:stop][np.argsort(nodes[start:stop], kind="mergesort")]
+        for position in range(start + 1, stop):
+            while position > start and nodes[position - 1] > nodes[position]:
+                nodes[position - 1], nodes[position] = nodes[position], nodes[position - 1]
+                position -= 1
+        tautology = False
+        for position in range(start, stop):
+            if size == first or nodes[position] != nodes[size - 1]:
+                tautology |= size > first and nodes[position] == nodes[size - 1] ^ 1
+                nodes[size] = nodes[position]
+                size += 1
+        if tautology:
+            size = first
+        else:
             kept += 1
-    return tuples[:kept], patterns[:kept]
+            offsets[kept] = size
+        start = stop
+    return nodes[:size], offsets[: kept + 1]

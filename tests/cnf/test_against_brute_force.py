@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import prism_csp as pc
 from prism_csp.cnf import bits, xors
 from prism_csp.cnf.index import NO_LITERAL, index, propagate, slot_of
-from prism_csp.cnf.network import WIDE, Network, nodes_of
+from prism_csp.cnf.network import WIDE, Network
 from prism_csp.cnf.prefixes import Tour, bans_in_clauses
 from prism_csp.model.clauses import Clauses
 from prism_csp.model.deadline import Deadline, OutOfTime
@@ -62,7 +62,7 @@ def test_the_index_lists_each_literals_clauses(lists):
 
 @given(CLAUSES)
 def test_links_are_the_clauses_that_a_node_shortens(lists):
-    kept = [set(nodes_of(np.array(c, int)).tolist()) for c in lists if all(-x not in c for x in c)]
+    kept = [{2 * (abs(x) - 1) + (x > 0) for x in c} for c in lists if all(-x not in c for x in c)]
     starts, clauses, implied = Network.from_clauses(Clauses.from_lists(lists), N).links
     for node in range(2 * N):
         own = slice(starts[node], starts[node + 1])
