@@ -110,9 +110,7 @@ def bans_from_oracle(oracle: Oracle, variable: int, deadline: Deadline) -> Itera
         tuples = _with_last(others, variable)
         return _from_answers(tuples, oracle.answer(tuples))
 
-    batches: Iterator[Indices] = iter([np.empty((1, 0), np.int64)])
-    if oracle.r > 1:
-        batches = all_tuples(variable, oracle.r - 1, oracle.timed_rows)
+    batches = all_tuples(variable, oracle.r - 1, oracle.timed_rows)
     while group := list(islice(batches, 1 if oracle.from_user else 4 * thread_count())):
         deadline.check()
         yield from list(map_in_threads(answer, group))

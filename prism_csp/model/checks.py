@@ -206,9 +206,10 @@ def as_variables(values: ArrayLike, n: int, name: str) -> Indices:
 
 
 def as_tuples(tuples: ArrayLike, n: int, r: int) -> Indices:
+    from prism_csp.model.tuples import require_ascending  # loads numba
+
     rows = as_variables(tuples, n, "tuples")
     if rows.ndim != 2 or rows.shape[1] != r:
         raise InputError(f"tuples must have shape (m, {r}), got {rows.shape}")
-    if (unordered := (np.diff(rows) <= 0).any(axis=1)).any():
-        raise InputError(f"tuples must be strictly ascending, got {rows[unordered][0].tolist()}")
+    require_ascending(rows, n)
     return rows

@@ -7,6 +7,7 @@ import numpy as np
 
 from prism_csp.model.arrays import Indices
 from prism_csp.model.compiled import kernel
+from prism_csp.model.errors import InputError
 from prism_csp.model.hashing import Word, below, substream
 
 
@@ -50,8 +51,16 @@ def row_keys(rows: Indices, n: int) -> np.ndarray:
     return np.ascontiguousarray(rows, dtype=">u4").view(f"S{4 * r}").ravel()
 
 
+def require_ascending(rows: Indices, n: int) -> None:
+    """Refuse the rows that are no tuples. This is quick enough to precede every query."""
+    if (row := _first_invalid(rows, n)) >= 0:
+        raise InputError(
+            f"tuples must be strictly ascending, from 0 to {n - 1:,}, got {rows[row].tolist()}"
+        )
+
+
 @kernel
-def first_invalid(rows: Indices, n: int) -> int:
+def _first_invalid(rows: Indices, n: int) -> int:
     """Return the first row that does not ascend strictly from 0 to n - 1, or else -1."""
     for row in range(len(rows)):
         before = -1
@@ -85,7 +94,7 @@ def random_tuples(n: int, r: int, count: int, key: Word, start: int) -> Indices:
 def _next_tuples(upcoming: Indices, n: int, count: int) -> Indices:
     r = len(upcoming)
     rows = np.empty((count, r), np.int64)
-    for row in range(count):
+    for row in range(count if r else 0):  # the empty tuple has no successor
         for column in range(r):
             rows[row, column] = upcoming[column]
         place = r - 1

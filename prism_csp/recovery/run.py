@@ -9,9 +9,8 @@ import numpy as np
 from prism_csp.model.arrays import Indices, Patterns
 from prism_csp.model.clauses import Clauses
 from prism_csp.model.constraints import Constraints, oracle_of
-from prism_csp.model.errors import InputError
 from prism_csp.model.seeds import as_generator
-from prism_csp.model.tuples import first_invalid
+from prism_csp.model.tuples import require_ascending
 from prism_csp.model.verifier import FreshDraws, Samples, Verifier
 from prism_csp.recovery.result import Step
 
@@ -113,8 +112,7 @@ class Run:
         return f"the budget of {self.max_verified:,} verified samples ran out"
 
     def ask(self, tuples: Indices) -> Patterns:
-        if (row := first_invalid(tuples, self.n)) >= 0:
-            raise InputError(f"tuples must ascend strictly and be in range, got {tuples[row]}")
+        require_ascending(tuples, self.n)
         self.charge(len(tuples))
         return self.ask_unmetered(tuples)
 

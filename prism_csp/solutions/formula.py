@@ -96,9 +96,6 @@ def every_answer(oracle: Oracle, deadline: Deadline) -> Iterator[tuple[Indices, 
 
 def answers_around(oracle: Oracle, variable: int) -> Iterator[tuple[Indices, Patterns]]:
     """Ask about every tuple that holds `variable`."""
-    if oracle.r == 1:
-        yield (alone := np.array([[variable]])), oracle.answer(alone)
-        return
     for others in all_tuples(oracle.n - 1, oracle.r - 1, oracle.timed_rows):
         tuples = np.column_stack([others, np.full(len(others), variable)])
         tuples[:, :-1] += others >= variable

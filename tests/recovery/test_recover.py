@@ -177,7 +177,7 @@ def test_a_built_in_method_cannot_ask_an_invalid_tuple_either(row):
     instance = pc.generate("random", 10, 2, rng=0)
     budgets = {"max_verified": 0, "max_queries": 9}
     run = Run(instance.constraints, verifier_of(instance), eps=0.1, delta=0.1, seed=0, **budgets)
-    with pytest.raises(pc.InputError, match="must ascend"):
+    with pytest.raises(pc.InputError, match="strictly ascending, from 0 to 9, got"):
         run.ask(np.array([[0, 9], row]))
 
 
