@@ -44,7 +44,7 @@ def fit_logistic(
     signed = features * np.where(labels, 1.0, -1.0)[:, None]
 
     def objective(weights: Floats) -> float:
-        return _log_loss(signed @ weights) + ridge * float(np.square(weights - centre).sum()) / 2
+        return log_loss(signed @ weights) + ridge * float(np.square(weights - centre).sum()) / 2
 
     weights = centre.copy()
     for _ in range(_MOST_STEPS):
@@ -64,10 +64,10 @@ def fit_logistic(
     variance /= 1 - curvature * variance
     margins = signed @ weights - doubt * variance
     left_out = np.where(labels, margins, -margins)
-    return LogisticFit(weights, covariance, left_out, variance, _log_loss(margins))
+    return LogisticFit(weights, covariance, left_out, variance, log_loss(margins))
 
 
-def _log_loss(margins: Floats) -> float:
+def log_loss(margins: Floats) -> float:
     """Sum the logistic loss of log odds that are signed so that positive is right."""
     return float(np.logaddexp(0, -margins).sum())
 

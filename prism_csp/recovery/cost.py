@@ -8,6 +8,7 @@ from prism_csp.model.constraints import checked_shape
 from prism_csp.model.errors import InputError
 from prism_csp.model.limits import describe_size
 from prism_csp.recovery.auto import quick_size
+from prism_csp.recovery.boosting.learner import LEAST_PROBES
 from prism_csp.recovery.inclusion import learner as inclusion
 from prism_csp.recovery.paper.constants import Constants
 from prism_csp.recovery.retraining import first_test_size
@@ -127,7 +128,7 @@ def default_max_queries(n: int, r: int) -> int:
 
 def _boosting(n: int, constants: Constants) -> tuple[int, int]:
     r, eps = constants.r, constants.eps
-    probes = min(n, math.ceil(25 / eps))
+    probes = min(n, math.ceil(LEAST_PROBES / eps))
     return quick_size(r, eps), (n + probes) * (2**r - 1) + 400 * max(64, 4 << r)
 
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -73,6 +73,13 @@ class Outcome(NamedTuple):
     n_queries: int
     finished: bool
 
+    def charged_to(self, run: Run) -> Self:
+        """Pay for the queries, and raise `Stop` if there were too few."""
+        run.charge(self.n_queries)
+        if not self.finished:
+            raise Stop(run.out_of_queries)
+        return self
+
 
 @dataclass(frozen=True, eq=False)
 class QueriedGuess(ABC):
@@ -89,10 +96,7 @@ class QueriedGuess(ABC):
 
     def metered(self, variables: Indices) -> Outcome:
         order = np.argsort(variables, kind="stable")  # `join` is quicker in order
-        outcome = self.decide(variables[order], self.run.queries_left)
-        self.run.charge(outcome.n_queries)
-        if not outcome.finished:
-            raise Stop(self.run.out_of_queries)
+        outcome = self.decide(variables[order], self.run.queries_left).charged_to(self.run)
         scores, undecided = outcome.scores[np.argsort(order)], np.sort(order[outcome.undecided])
         return outcome._replace(scores=scores, undecided=undecided)
 

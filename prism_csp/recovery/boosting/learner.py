@@ -4,16 +4,14 @@ A *single* anchor gets its own weight for each distance, and suits constraints w
 *pool* of many anchors shares one table of weights, and suits those where only rare votes tell.
 """
 
-from __future__ import annotations
-
 import math
 from contextlib import suppress
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
 from prism_csp.model.arrays import Bools, Floats, Indices
+from prism_csp.model.statistics import log_loss
 from prism_csp.model.verifier import Samples
 from prism_csp.recovery.boosting.kernels import Scores, Votes, count_votes, weigh_votes
 from prism_csp.recovery.boosting.rules import Anchors, Rule, RuleList, decide, tallied, weight_table
@@ -23,6 +21,8 @@ from prism_csp.recovery.run import Run, Stop
 CANDIDATES = 36
 """Anchors drawn for each single that is kept, and the size of the first pool."""
 MOST_ANCHORS = 1 << 15
+LEAST_PROBES, _PROBES_A_VALUE = 25, 4
+"""The first is over eps."""
 _FEW_SINGLES, _MOST_SINGLES, _PATIENCE = 20, 150, 8
 _STEP, _SMOOTHING = 0.3, 4
 """A single adds this share of its log-odds, as if each distance had this many more votes."""
@@ -30,12 +30,22 @@ _IGNORED = 0.1
 """Singles are not tried on the lightest variables, which hold this share of the weight."""
 _SIGNIFICANT = 3
 """The standard deviations by which a pool's votes at a distance must beat chance."""
-_HARDEST = 32
+_ENOUGH, _NEGLIGIBLE = 0.1, 0.015
+"""Shares of a coin's loss: what a small pool may leave, and what is not worth a new scale."""
+_FIRST_PROGRESS, _LAST_PROGRESS, _WIDE_PROGRESS = 0.85, 0.7, 0.9
+"""The share of the loss that a pool may leave: before the singles, after them, and if wide."""
+_LEAST_GAIN = 0.01
+"""Of the weight: a single that gains less makes its round an idle one."""
+_IN_DOUBT, _HARDEST = 3, 32
+"""Below these log-odds a variable is in doubt, and pools are tried on this many of the hardest."""
+_FEW_OPEN, _FEW_IN_DOUBT, _WIDE_FIT = 1 / 50, 1 / 2, 1 / 6
+"""Times eps: the shares that may stay open or in doubt, and the mean loss that wide pools seek."""
+_MOST_IN_FIRST_POOL = 1024
 _WIDE_POOL, _MOST_WIDE_POOLS = 4096, 10
 
 
 def learn(run: Run, name: str = "boosting") -> RuleList:
-    n_probes = max(4 * len(run.training.values), math.ceil(25 / run.eps))
+    n_probes = max(_PROBES_A_VALUE * len(run.training.values), math.ceil(LEAST_PROBES / run.eps))
     booster, trouble = _Booster(run, n_probes), None
     try:
         with run.on_half_the_queries():
@@ -56,12 +66,6 @@ def learn_faint(run: Run, name: str = "boosting") -> RuleList | None:
         if len(booster.verified) >= run.r and booster.fit_wide_pools():
             return booster.guess(name)
     return None
-
-
-class _Single(NamedTuple):
-    gain: float
-    """Roughly, by how much a full step would lower the loss."""
-    rule: Rule
 
 
 class _Booster:
@@ -89,14 +93,14 @@ class _Booster:
         anchors = Anchors.drawn(run, self.known, even, CANDIDATES)
         votes = self._poll(anchors, verified)
         is_faint = self._is_faint(anchors, votes)
-        if is_faint or self._pooled(votes, verified)[1] <= 0.1:
-            self._add_pools(verified, even, most=max(1024, 4 << run.r), progress=0.85)
+        if is_faint or self._pooled(votes, verified)[1] <= _ENOUGH:
+            self._add_pools(verified, even, max(_MOST_IN_FIRST_POOL, 4 << run.r), _FIRST_PROGRESS)
         # 2. Boost singles on whatever is open; briefly, if nothing has told more than luck.
         hardness = self._add_singles(_FEW_SINGLES if is_faint and not self.rules else _MOST_SINGLES)
         # 3. Singles can fit a few verified variables by luck. Probes like those stay in doubt.
-        if np.mean(self._margins(self.scores) < 3) > run.eps / 2:
+        if np.mean(self._margins(self.scores) < _IN_DOUBT) > _FEW_IN_DOUBT * run.eps:
             hardest = verified[np.sort(np.argsort(-hardness)[:_HARDEST])]
-            self._add_pools(hardest, hardness, most=4 << run.r, progress=0.7)
+            self._add_pools(hardest, hardness, 4 << run.r, _LAST_PROGRESS)
 
     def fit_wide_pools(self) -> bool:
         """Each round takes a Newton step on the table of the best of three pools."""
@@ -104,7 +108,7 @@ class _Booster:
         size = min(32 << run.r, _WIDE_POOL, run.queries_left // (run.n * _MOST_WIDE_POOLS))
         for _ in range(_MOST_WIDE_POOLS * (size > 0)):
             margins, steps = self._margins(self.scores)[verified], []
-            if (loss := _loss(margins)) < run.eps / 6 * len(verified):
+            if (loss := log_loss(margins)) < _WIDE_FIT * run.eps * len(verified):
                 return True
             weights = expit(-margins)
             for power in (0, 1, 3):
@@ -114,9 +118,9 @@ class _Booster:
                 ridge = np.diag(1 + weights @ counts.sum(axis=0) / weights.sum())
                 curvature = (leads.T * weights * (1 - weights)) @ leads + ridge
                 table = np.linalg.solve(curvature, weights @ leads)
-                steps.append((_loss(margins + leads @ table), self._rule(anchors, table)))
+                steps.append((log_loss(margins + leads @ table), self._rule(anchors, table)))
             least, rule = min(steps, key=lambda step: step[0])
-            if least > 0.9 * loss:
+            if least > _WIDE_PROGRESS * loss:
                 break
             self._keep(rule, self._with(rule))
         return False
@@ -132,7 +136,7 @@ class _Booster:
             return False
         luck = math.log(2 * CANDIDATES) + r / 2 + 2  # for the choice, the table, and a margin
         even = np.full(len(self.verified), 0.5)
-        return self._best_single(anchors, votes, self.verified, even).gain < luck
+        return self._best_single(anchors, votes, self.verified, even)[0] < luck
 
     def _add_singles(self, rounds: int) -> Floats:
         """Return the weight that each verified variable had, summed over the rounds."""
@@ -141,7 +145,7 @@ class _Booster:
         for _ in range(rounds):
             margins, is_open = self._margins(self.scores), np.abs(self.scores) < 1
             open_ = verified[is_open[verified]]
-            is_done = self._open_share <= run.eps / 50 and (margins[open_] > 0).all()
+            is_done = self._open_share <= _FEW_OPEN * run.eps and (margins[open_] > 0).all()
             if is_done or idle == _PATIENCE or not len(open_):
                 break
             weights = expit(-np.where(is_open, margins, self.decisive))
@@ -154,15 +158,17 @@ class _Booster:
             shares = np.where(self.signs, 1, (values != 0) * len(verified) / len(values))
             valued = Samples(self.variables, values > 0)
             anchors = Anchors.drawn(run, valued, weights, CANDIDATES, shares)
-            best = self._best_single(anchors, self._poll(anchors, polled), polled, weights[polled])
-            idle = 0 if best.gain > 0.01 * weights[polled].sum() else idle + 1
+            votes = self._poll(anchors, polled)
+            gain, rule = self._best_single(anchors, votes, polled, weights[polled])
+            idle = 0 if gain > _LEAST_GAIN * weights[polled].sum() else idle + 1
             if not idle:
-                self._keep(best.rule, self._with(best.rule))
+                self._keep(rule, self._with(rule))
         return hardness
 
     def _best_single(
         self, anchors: Anchors, votes: Votes, polled: Indices, weights: Floats
-    ) -> _Single:
+    ) -> tuple[float, Rule]:
+        """Return roughly how much a full step would lower the loss, and the rule."""
         right, wrong = weigh_votes(votes, weights * self.signs[polled], self.run.r)
         # A distance with few votes leans the way of all the anchor's votes.
         prior = _SMOOTHING * weights @ weights / weights.sum()
@@ -171,9 +177,9 @@ class _Booster:
         log_odds[self._is_sure(anchors) & self.trusts_logic, 0] = 2 * self.decisive / _STEP
         gains = -2 * (right * np.expm1(-log_odds / 2) + wrong * np.expm1(log_odds / 2)).sum(axis=1)
         best = gains.argmax()
-        return _Single(gains[best], self._rule(anchors[best : best + 1], _STEP * log_odds[best]))
+        return gains[best], self._rule(anchors[best : best + 1], _STEP * log_odds[best])
 
-    def _add_pools(self, polled: Indices, weights: Floats, *, most: int, progress: float) -> None:
+    def _add_pools(self, polled: Indices, weights: Floats, most: int, progress: float) -> None:
         """Find a pool of up to `most` anchors that tells, and add such pools while they help."""
         run, count = self.run, CANDIDATES
         most = min(most, MOST_ANCHORS, 4 * math.comb(len(weights), run.r - 1))
@@ -184,7 +190,7 @@ class _Booster:
                 break
             count = min(4 * count, most)
         while loss_left < progress and self._try(self._rule(anchors, log_odds), progress):
-            if self._open_share <= run.eps / 50 or (count := 2 * count) > MOST_ANCHORS:
+            if self._open_share <= _FEW_OPEN * run.eps or (count := 2 * count) > MOST_ANCHORS:
                 break
             anchors = Anchors.drawn(run, self.known, weights, count)
 
@@ -203,10 +209,11 @@ class _Booster:
             if self.trusts_logic:
                 table[0] = 2 * self.decisive
             scores = tallied(votes, weight_table(table / self.decisive))
-            left = _loss(self.decisive * (signs * scores).clip(-1, 1)) / len(polled) / math.log(2)
-            if left < least - 0.015:
+            margins = self.decisive * (signs * scores).clip(-1, 1)
+            left = log_loss(margins) / len(polled) / math.log(2)
+            if left < least - _NEGLIGIBLE:
                 best, least = table, left
-            if least < 0.015:
+            if least < _NEGLIGIBLE:
                 break
         return best, least
 
@@ -229,7 +236,7 @@ class _Booster:
         """Keep a rule if it cuts the doubt to this share, and does the verified no harm."""
         scores = self._with(rule)
         before, after = self._margins(self.scores), self._margins(scores)
-        harm = _loss(after[self.verified]) - _loss(before[self.verified])
+        harm = log_loss(after[self.verified]) - log_loss(before[self.verified])
         if helps := bool(harm < 1 and expit(-after).sum() < progress * expit(-before).sum()):
             self._keep(rule, scores)
         return helps
@@ -237,16 +244,13 @@ class _Booster:
     def _with(self, rule: Rule) -> Scores:
         run, scores, is_open = self.run, self.scores.copy(), np.abs(self.scores) < 1
         outcome = decide(run, [rule], self.variables[is_open], run.queries_left, scores[is_open])
-        run.charge(outcome.n_queries)
-        if not outcome.finished:
-            raise Stop(run.out_of_queries)
-        scores[is_open] = outcome.scores
+        scores[is_open] = outcome.charged_to(run).scores
         return scores
 
     def _keep(self, rule: Rule, scores: Scores) -> None:
         self.rules.append(rule)
         self.scores = scores
-        if self._open_share < 0.8 * self._recorded:
+        if self._open_share < 0.8 * self._recorded:  # the trace shows only clear progress
             self.run.record_progress(len(self.rules), self._recorded, self._open_share)
             self._recorded = self._open_share
 
@@ -263,7 +267,3 @@ class _Booster:
     @property
     def _open_share(self) -> float:
         return float(np.mean(np.abs(self.scores) < 1))
-
-
-def _loss(margins: Floats) -> float:
-    return float(np.logaddexp(0, -margins).sum())

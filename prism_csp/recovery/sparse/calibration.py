@@ -13,7 +13,7 @@ from scipy.special import softmax
 
 from prism_csp.cnf.network import Network
 from prism_csp.model.arrays import Floats
-from prism_csp.model.statistics import fit_logistic
+from prism_csp.model.statistics import fit_logistic, log_loss
 from prism_csp.model.verifier import Samples
 from prism_csp.recovery.guess import FullGuess
 from prism_csp.recovery.sparse.expansion import Expansion
@@ -32,7 +32,7 @@ class _Belief(NamedTuple):
     """The odds that each verified variable would have, had its own value been unknown."""
 
     def loss(self, known: Samples) -> float:
-        return float(np.logaddexp(0, np.where(known.values, -1, 1) * self.held_out).sum())
+        return log_loss(np.where(known.values, 1, -1) * self.held_out)
 
 
 class Calibration:
@@ -64,9 +64,8 @@ class Calibration:
         for number in range(_MOST_ROUNDS):
             odds = beliefs[-1].odds
             groups = [self._expansion.hessian_tests(odds)] if number else self._fixed
-            beliefs.append(
-                _corrected(beliefs[-2:], self._expansion.gradient_tests(odds), groups, known)
-            )
+            gradient = self._expansion.gradient_tests(odds)
+            beliefs.append(_corrected(beliefs[-2:], gradient, groups, known))
             loss = beliefs[-1].loss(known)
             idle = 0 if loss < 0.97 * least_loss - 0.1 else idle + 1
             least_loss = min(least_loss, loss)
