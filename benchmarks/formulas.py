@@ -13,7 +13,7 @@ import numpy as np
 
 import prism_csp as pc
 from benchmarks.timing import print_table
-from prism_csp.recovery.sparse.options import SPARSE_METHODS
+from prism_csp.recovery.methods import SPARSE_METHODS
 
 MEMBERS = [name for name in SPARSE_METHODS if name != "spectral"]
 Clause = list[int]

@@ -15,6 +15,8 @@ from prism_csp.recovery.retraining import Verdict, relearning
 from prism_csp.recovery.run import Run, Stop
 
 UNTESTED = "logic alone, assuming the promise; not tested on fresh samples"
+DENSE_SHARE = 0.25
+"""The share of tuples above which anchors of verified variables meet enough constraints."""
 
 
 def quick_size(r: int, eps: float) -> int:

@@ -23,8 +23,7 @@ from prism_csp.recovery import cost
 from prism_csp.recovery.independence import doubt_about
 from prism_csp.recovery.methods import dense_part
 from prism_csp.recovery.result import Recovery
-from prism_csp.recovery.retraining import first_test_size
-from prism_csp.recovery.sparse.options import first_sparse_size
+from prism_csp.recovery.retraining import first_sparse_size, first_test_size
 
 _SEED_ROWS = 8
 _SEED_BYTES = 6

@@ -99,12 +99,8 @@ def estimate_cost(
         raise InputError(f"no cost estimate for method {method!r}; choose from {', '.join(models)}")
     draws, queries = models[method](n, chosen)
     draws += first_test_size(chosen.eps, chosen.delta)
-    if method == "inclusion":
-        feasible = inclusion.is_in_reach(n, r, QUERY_REACH)
-    else:
-        feasible = queries <= (
-            default_max_queries(n, r) if models[method] is _boosting else QUERY_REACH
-        )
+    budget = default_max_queries(n, r) if models[method] is _boosting else QUERY_REACH
+    feasible = inclusion.is_in_reach(n, r, budget) if method == "inclusion" else queries <= budget
     return Cost(n_draws=draws, n_queries=queries, feasible=feasible)
 
 

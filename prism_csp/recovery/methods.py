@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from prism_csp.model.checks import name_of
 from prism_csp.model.constraints import Constraints, StoredConstraints
 from prism_csp.model.errors import InputError
 from prism_csp.model.limits import MAX_ARITY, describe_size
-from prism_csp.recovery.auto import auto_guesses
+from prism_csp.recovery.auto import DENSE_SHARE, auto_guesses
 from prism_csp.recovery.guess import Guess
 from prism_csp.recovery.inclusion.learner import inclusion_guesses
 from prism_csp.recovery.own_method import MethodFunction, own_guesses
@@ -21,54 +21,45 @@ from prism_csp.recovery.paper.descend import find_assignments
 from prism_csp.recovery.paper.efficient_find_assignments import efficient_find_assignments
 from prism_csp.recovery.paper.pairwise import pairwise
 from prism_csp.recovery.run import Run
-from prism_csp.recovery.sparse.options import DENSE_SHARE, SPARSE_METHODS, SparseOptions
 from prism_csp.recovery.vote import vote_guesses
 
-
-@dataclass(frozen=True)
-class Settings:
-    """The options of `recover` that only some methods use."""
-
-    constants: Constants
-    sparse: SparseOptions
+SPARSE_METHODS = ("multihop", "belief", "elimination", "calibration", "spectral", "sat")
 
 
-@dataclass(frozen=True)
-class Method:
-    guesses: Callable[[Run, Settings], Iterator[Guess]]
+class Method(NamedTuple):
+    guesses: Callable[[Run], Iterator[Guess]]
     needs: Literal["complete", "dense", "any"]
     theorem: str | None = None
     """Where the paper proves the method, if it is the paper's."""
 
 
 def _from_paper(algorithm: Callable[[Run, Constants], Guess], theorem: str) -> Method:
-    def guesses(run: Run, settings: Settings) -> Iterator[Guess]:
-        yield algorithm(run, settings.constants)
+    def guesses(run: Run) -> Iterator[Guess]:
+        yield algorithm(run, Constants(run.r, run.eps, run.delta, run.printed))
 
     return Method(guesses, "complete", theorem)
 
 
 def _for_sparse(name: str) -> Method:
-    def guesses(run: Run, settings: Settings) -> Iterator[Guess]:
+    def guesses(run: Run) -> Iterator[Guess]:
         from prism_csp.recovery.sparse.guesses import sparse_guesses  # loads SciPy's solvers
 
-        return sparse_guesses(name, run, settings.sparse)
+        yield from sparse_guesses(name, run)  # so that a `Stop` comes with the first guess
 
     return Method(guesses, "any")
 
 
 METHODS = {
-    "boosting": Method(lambda run, settings: auto_guesses(run), "dense"),
-    "panel": Method(lambda run, settings: auto_guesses(run, "panel"), "dense"),
-    "inclusion": Method(lambda run, settings: inclusion_guesses(run), "complete"),
-    "vote": Method(lambda run, settings: vote_guesses(run, stored=settings.sparse.stored), "any"),
+    "boosting": Method(auto_guesses, "dense"),
+    "panel": Method(partial(auto_guesses, name="panel"), "dense"),
+    "inclusion": Method(inclusion_guesses, "complete"),
+    "vote": Method(vote_guesses, "any"),
     **{name: _for_sparse(name) for name in SPARSE_METHODS},
     "efficient": _from_paper(efficient_find_assignments, "Theorem 2"),
     "basic": _from_paper(find_assignments, "Section 2.3"),
     "pairwise": _from_paper(pairwise, "Section 2.1"),
     "cover": _from_paper(best_of_cover, "Proposition 1"),
 }
-_WITH_BACKSTOP = Method(lambda run, settings: auto_guesses(run, complete=True), "dense")
 
 
 class Choice(NamedTuple):
@@ -88,27 +79,26 @@ def choose(wanted: str | MethodFunction, constraints: Constraints, hops: int | N
     if hops is not None and wanted not in ("auto", "multihop"):
         raise InputError(f"hops goes with the method 'multihop', not {name!r}")
     if callable(wanted):
-        own = Method(lambda run, settings: own_guesses(wanted, constraints, run), "any")
-        return Choice(name, own, constraints)
-    name, part = _built_in(name if hops is None else "multihop", constraints)
-    is_backed = wanted == "auto" and name == "boosting" and part.complete
-    return Choice(name, _WITH_BACKSTOP if is_backed else METHODS[name], part)
-
-
-def _built_in(name: str, constraints: Constraints) -> tuple[str, Constraints]:
-    if name != "auto" and METHODS[name].needs == "any":
-        return name, constraints
-    dense = dense_part(constraints)
+        return Choice(name, Method(partial(own_guesses, wanted, constraints), "any"), constraints)
+    name = name if hops is None else "multihop"
     if name == "auto":
-        # How dense an incomplete oracle is takes queries to learn, so the run itself finds out.
-        if dense is not None and (isinstance(dense, StoredConstraints) or dense.complete):
-            return "boosting", dense
-        return "multihop", constraints
-    needs = METHODS[name].needs
-    if dense is None or (needs == "complete" and not dense.complete):
-        share = "every" if needs == "complete" else "at least every fourth"
-        raise lacks_constraints(dense or constraints, name, share)
-    return name, dense
+        return _automatic(constraints)
+    if (method := METHODS[name]).needs == "any":
+        return Choice(name, method, constraints)
+    dense = dense_part(constraints)
+    if dense is None or (method.needs == "complete" and not dense.complete):
+        share = "every" if method.needs == "complete" else "at least every fourth"
+        raise _lacks_constraints(dense or constraints, name, share)
+    return Choice(name, method, dense)
+
+
+def _automatic(constraints: Constraints) -> Choice:
+    dense = dense_part(constraints)
+    if dense is not None and (isinstance(dense, StoredConstraints) or dense.complete):
+        boosting = Method(partial(auto_guesses, complete=dense.complete), "dense")
+        return Choice("boosting", boosting, dense)
+    # How dense an incomplete oracle is takes queries to learn, so the run itself finds out.
+    return Choice("multihop", _for_sparse("auto"), constraints)
 
 
 def dense_part(constraints: Constraints) -> Constraints | None:
@@ -129,7 +119,7 @@ def dense_part(constraints: Constraints) -> Constraints | None:
     return best if best is not None and best.constrained_share >= DENSE_SHARE else None
 
 
-def lacks_constraints(constraints: Constraints, method: str, needed: str) -> InputError:
+def _lacks_constraints(constraints: Constraints, method: str, needed: str) -> InputError:
     n, r = constraints.n, constraints.r
     if not 2 <= r <= min(n, MAX_ARITY):
         has = f"these have n = {n:,} and r = {r}"

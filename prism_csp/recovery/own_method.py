@@ -30,8 +30,7 @@ _PACKAGE = Path(__file__).parents[1]
 def own_guesses(function: MethodFunction, constraints: Constraints, run: Run) -> Iterator[Guess]:
     name = name_of(function)
     _check_signature(function, name)
-    is_stored = isinstance(constraints, StoredConstraints)
-    shown = (_MeteredClauses if is_stored else _MeteredOracle)(constraints, _Meter(run))
+    shown = (_MeteredClauses if run.is_stored else _MeteredOracle)(constraints, _Meter(run))
 
     def learn(run: Run) -> Guess:
         # Copies both ways, so that the function can edit neither the truth nor an earlier guess.

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from prism_csp.model.checks import as_integer
 from prism_csp.model.constraints import Constraints, as_constraints
-from prism_csp.model.deadline import DEFAULT_TIME_LIMIT
+from prism_csp.model.deadline import DEFAULT_TIME_LIMIT, as_seconds
 from prism_csp.model.errors import InputError, LimitError, PrismWarning
 from prism_csp.model.seeds import RngLike, as_seed
 from prism_csp.model.verifier import FreshDraws, Samples, Verifier, as_samples, union
@@ -19,13 +19,12 @@ from prism_csp.recovery.auto import UNTESTED, by_logic_alone
 from prism_csp.recovery.certify import Evidence
 from prism_csp.recovery.inclusion.learner import WIDEST_TUPLE, hard_queries
 from prism_csp.recovery.independence import doubt_about
-from prism_csp.recovery.methods import METHODS, Settings, choose
+from prism_csp.recovery.methods import METHODS, choose
 from prism_csp.recovery.own_method import MethodFunction
 from prism_csp.recovery.paper.constants import Constants
 from prism_csp.recovery.result import Recovery
 from prism_csp.recovery.retraining import TESTED, Verdict, best_of
 from prism_csp.recovery.run import NO_SAMPLES, Run
-from prism_csp.recovery.sparse.options import SparseOptions
 
 MOSTLY_VERIFIED = "variables were verified, which says little about the method"
 
@@ -139,43 +138,42 @@ def recover(
     started = time.perf_counter()
     constraints = as_constraints(constraints)
     _check_verifier(verifier, constraints.n)
-    formula, given = constraints, NO_SAMPLES
-    if known is not None:
-        given = as_samples(known, constraints.n, "known")
-    given, doubt = _checked_list(formula, FreshDraws(verifier, given), given)
-    name, algorithm, constraints = choose(method, constraints, hops)
+    given = NO_SAMPLES if known is None else as_samples(known, constraints.n, "known")
+    given, doubt = _checked_list(constraints, FreshDraws(verifier, given), given)
+    name, algorithm, part = choose(method, constraints, hops)
     if first_verified is not None:
         first_verified = as_integer(first_verified, "first_verified")
-    sparse = SparseOptions.checked(str(method), constraints, hops, time_limit)
-    chosen = cost.checked_constants(constraints.r, eps, delta, constants)
-    may_give_up = max_verified is None
+    chosen = cost.checked_constants(part.r, eps, delta, constants)
     label = "own" if callable(method) else name  # a function may bear any name
-    max_verified, max_queries = _budgets(label, constraints.n, chosen, max_verified, max_queries)
+    draws, queries = _budgets(label, constraints.n, chosen, max_verified, max_queries)
     seed = as_seed(rng)
     run = Run(
-        constraints,
+        part,
         verifier,
         eps=chosen.eps,
         delta=chosen.delta,
-        max_verified=max_verified,
-        max_queries=max_queries,
+        max_verified=draws,
+        max_queries=queries,
         seed=seed,
         given=given,
         first_verified=first_verified,
         test_size=Evidence(chosen.delta).fewest_more(chosen.eps),
-        may_give_up=may_give_up,
+        may_give_up=max_verified is None,
+        printed=chosen.printed,
+        hops=None if hops is None else as_integer(hops, "hops"),
+        seconds=as_seconds(time_limit),
     )
 
     verdict = by_logic_alone(run, name) if assume_promise and algorithm.needs == "dense" else None
-    verdict = verdict or best_of(run, algorithm.guesses(run, Settings(chosen, sparse)), name)
+    verdict = verdict or best_of(run, algorithm.guesses(run), name)
     if verifier.remaining is None and verdict.guarantee == TESTED:
         drawn = np.setdiff1d(run.known.variables, given.variables)
-        doubt = doubt_about(formula, drawn, is_list=False)
+        doubt = doubt_about(constraints, drawn, is_list=False)
     if doubt and verdict.guarantee == TESTED:
         verdict = replace(verdict, error_bound=1.0, reason=doubt, n_more=None)
     if 2 * len(run.known.variables) > run.n:
         message = f"{len(run.known.variables):,} of the {run.n:,} {MOSTLY_VERIFIED}"
-        if not constraints.complete:
+        if not part.complete:
             message += "; the instance lacks the constraint on every r-tuple that the paper assumes"
         warnings.warn(message, PrismWarning, stacklevel=2)
     certified = verdict.error_bound <= run.eps

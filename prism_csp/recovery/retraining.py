@@ -43,6 +43,11 @@ def first_test_size(eps: float, delta: float) -> int:
     return Evidence(_FIRST_SHARE * delta).fewest_more(eps)
 
 
+def first_sparse_size(eps: float) -> int:
+    """The draws that a sparse method makes its first guess from."""
+    return math.ceil(10 / eps)
+
+
 def draw_first_values(run: Run, usual: int) -> None:
     """Verify what a learner starts from: as many values as the user set, or else `usual` draws."""
     if run.first_verified is None:
@@ -241,9 +246,8 @@ class _Contest:
             counts = f"{evidence.errors:,} of {evidence.size:,}"
             reasons += [f"the best guess was wrong on {counts} fresh samples"]
         reason = "; ".join(dict.fromkeys(filter(None, reasons)))
-        more = (
-            None if fault or self._has_given_up else min(n_more, run.n - len(run.known.variables))
-        )
+        can_pass = not (fault or self._has_given_up)
+        more = min(n_more, run.n - len(run.known.variables)) if can_pass else None
         return Verdict(assignment, bound, name, reason or None, n_more=more)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from prism_csp.model.arrays import Indices, Patterns
 from prism_csp.model.clauses import Clauses
-from prism_csp.model.constraints import Constraints, oracle_of
+from prism_csp.model.constraints import Constraints, StoredConstraints, oracle_of
 from prism_csp.model.seeds import as_generator
 from prism_csp.model.tuples import require_ascending
 from prism_csp.model.verifier import FreshDraws, Samples, Verifier
@@ -41,11 +41,18 @@ class Run:
         first_verified: int | None = None,
         test_size: int = 0,
         may_give_up: bool = False,
+        printed: bool = False,
+        hops: int | None = None,
+        seconds: float = np.inf,
     ) -> None:
         self.n, self.r = constraints.n, constraints.r
         self.eps, self.delta = eps, delta
         self.max_verified, self.max_queries = max_verified, max_queries
         self.first_verified, self.may_give_up = first_verified, may_give_up
+        self.printed, self.hops, self.seconds = printed, hops, seconds
+        """The options of `recover` that only the paper's methods or the sparse ones use."""
+        self.is_stored = isinstance(constraints, StoredConstraints)
+        """Whether the clauses can be read, or must be found by asking an oracle."""
         self.contradiction: str | None = None
         """How the promise was shown to be broken, if it was."""
         self.rng = as_generator(seed, "recover")

@@ -18,10 +18,10 @@ _CLEAR_LEAD = 3
 """In standard deviations of a vote by coins."""
 
 
-def vote_guesses(run: Run, *, stored: bool) -> Iterator[Guess]:
+def vote_guesses(run: Run) -> Iterator[Guess]:
     """Count all stored clauses, or an oracle's answers on random tuples."""
     leads, trouble = np.zeros(run.n, np.int64), None
-    if stored:
+    if run.is_stored:
         literals = run.clauses().literals
         leads = np.bincount(np.abs(literals) - 1, np.sign(literals), run.n).astype(np.int64)
     else:

@@ -18,9 +18,8 @@ def _one_round(rounds: Rounds) -> None:
     samples, _ = rounds.take_samples(rounds.constants.pairwise_samples)
     if len(samples.variables) < rounds.constants.pairwise_least_unassigned:
         raise Stop("FAIL: too few verified samples fell among the unassigned variables")
-    optimist = rounds.counterexample(
-        {}, rounds.propose(pessimistic, {}, samples.variables), samples
-    )
+    proposal = rounds.propose(pessimistic, {}, samples.variables)
+    optimist = rounds.counterexample({}, proposal, samples)
     if not optimist:
         # All of it is pessimistic: assign every variable its pessimistic value.
         rounds.output({}, rounds.propose(pessimistic, {}))

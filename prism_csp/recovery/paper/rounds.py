@@ -1,8 +1,7 @@
 """The bookkeeping that the paper's iterative algorithms share."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -26,8 +25,7 @@ class Stall(Stop):
     """A FAIL that comes of bad luck, so that another round may do better."""
 
 
-@dataclass(frozen=True)
-class Proposal:
+class Proposal(NamedTuple):
     """The values that a verified tuple implies for some positions."""
 
     positions: Indices

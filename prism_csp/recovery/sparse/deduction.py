@@ -14,7 +14,7 @@ from prism_csp.cnf.solver import Solver
 from prism_csp.cnf.xors import Contradiction, Equations, System, TooDense
 from prism_csp.graphs.propagation import Propagation, spread, trail_of
 from prism_csp.graphs.reachability import TARGETS_PER_PASS, caution, estimate_reach
-from prism_csp.model.arrays import Bools
+from prism_csp.model.arrays import Bools, Indices
 from prism_csp.model.clauses import Clauses
 from prism_csp.model.deadline import Allowance, Deadline, OutOfTime
 from prism_csp.model.verifier import Samples
@@ -57,17 +57,14 @@ class Multihop:
         return np.where(leaning != 0, leaning > 0, default)
 
 
+@dataclass
 class Elimination:
     """Solves the XORs by Gaussian elimination, and leaves the rest to belief propagation."""
 
-    def __init__(
-        self,
-        network: Network,
-        factors: Callable[[], Factors],
-        allowance: Allowance,
-        rng: np.random.Generator,
-    ) -> None:
-        self._network, self._factors, self._allowance, self._rng = network, factors, allowance, rng
+    network: Network
+    factors: Callable[[], Factors]
+    allowance: Allowance
+    rng: np.random.Generator
 
     @cached_property
     def n_xors(self) -> int:
@@ -89,21 +86,21 @@ class Elimination:
         except TooDense as size:
             raise Stop(f"{xors} leave {size}, too many to eliminate") from None
         except OutOfTime:
-            limit = self._allowance.seconds
+            limit = self.allowance.seconds
             raise Stop(f"eliminating {xors} reached the time limit of {limit:g} s") from None
-        rest = Belief(self._factors, self._network.n)
+        rest = Belief(self.factors, self.network.n)
         return FullGuess("elimination", rest.complete(fixed, known.values))
 
     @cached_property
     def _equations(self) -> Equations:
-        return Equations.among(self._factors())
+        return Equations.among(self.factors())
 
     @cached_property
     def _system(self) -> System:
         return self._reduced(self._equations)
 
     def _reduced(self, equations: Equations) -> System:
-        system = System(equations, self._network.n, self._rng, Deadline())
+        system = System(equations, self.network.n, self.rng, Deadline())
         with self._turn(system) as deadline:
             system.reduce(deadline)
         return system
@@ -113,13 +110,13 @@ class Elimination:
             return system.implied(given, deadline)
 
     def _turn(self, system: System) -> AbstractContextManager[Deadline]:
-        return (self._allowance if system.n_columns > _FEW_COLUMNS else Allowance(math.inf)).turn()
+        return (self.allowance if system.n_columns > _FEW_COLUMNS else Allowance(math.inf)).turn()
 
     def _with_other_clauses(self, fixed: Samples) -> Samples:
         """Propagate and eliminate by turns. At a contradiction, distrust the other clauses."""
         grown, system, n_added = fixed, self._system, 0
         for _ in range(_MOST_ROUNDS):
-            forced = spread(self._network, nodes_at(*grown), None)
+            forced = spread(self.network, nodes_at(*grown), None)
             if len(forced.conflicts):
                 return fixed
             reached = Samples(np.flatnonzero(forced.reached), forced.values[forced.reached])
@@ -134,6 +131,7 @@ class Elimination:
         return grown
 
 
+@dataclass
 class Sat:
     """The baseline: any solution that has the verified values.
 
@@ -141,39 +139,34 @@ class Sat:
     `share` of the allowance.
     """
 
-    def __init__(
-        self,
-        clauses: Clauses,
-        network: Network,
-        allowance: Allowance,
-        share: float,
-        cleanup: ExitStack,
-    ) -> None:
-        self._clauses, self._network, self._cleanup = clauses, network, cleanup
-        self._allowance, self._share = allowance, share
-        self._solver: Solver | None = None
-        self._seen = np.empty(0, np.int64)
+    clauses: Clauses
+    network: Network
+    allowance: Allowance
+    share: float
+    cleanup: ExitStack
+    _solver: Solver | None = None
+    _seen: Indices | tuple[()] = ()
 
     def fit(self, known: Samples) -> FullGuess:
         try:
-            with self._allowance.turn(self._share) as deadline:
+            with self.allowance.turn(self.share) as deadline:
                 return FullGuess("sat", self._solve(known, deadline))
         except OutOfTime:
-            if self._share < 1:
+            if self.share < 1:
                 raise Stop("the SAT solver timed out (the method 'sat' gives it longer)") from None
-            limit = self._allowance.seconds
+            limit = self.allowance.seconds
             raise Stop(f"the SAT solver reached its time limit of {limit:g} s") from None
 
     def _solve(self, known: Samples, deadline: Deadline) -> Bools:
         if self._solver is None:
             # Loading the clauses is slow, and lies mostly show at once.
-            if self._share < 1 and len(spread(self._network, nodes_at(*known), None).conflicts):
+            if self.share < 1 and len(spread(self.network, nodes_at(*known), None).conflicts):
                 raise Stop(_NO_SOLUTION.format(" with the verified values"))
-            self._solver = self._cleanup.enter_context(Solver(self._network.n, deadline))
-            self._solver.add_clauses(self._clauses)
+            self._solver = self.cleanup.enter_context(Solver(self.network.n, deadline))
+            self._solver.add_clauses(self.clauses)
         if not np.isin(self._seen, known.variables).all():
             # The solver starts from its last model, which has the values now being held out.
-            self._solver.set_phases(np.zeros(self._network.n, bool))
+            self._solver.set_phases(np.zeros(self.network.n, bool))
         self._solver.deadline, self._seen = deadline, known.variables
         model = self._solver.solve(signed(nodes_at(*known)))
         if model is None:

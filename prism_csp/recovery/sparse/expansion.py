@@ -48,12 +48,8 @@ class Expansion:
         from none. It is also taken over sure implications alone, which a belief's errors spare.
         """
         false = _chances_false(odds)
-        beliefs = [
-            false,
-            np.full_like(false, 0.5),
-            1 - false,
-            (false**_SURE).clip(_LEAST_CHANCE**2),
-        ]
+        sure = (false**_SURE).clip(_LEAST_CHANCE**2)
+        beliefs = [false, np.full_like(false, 0.5), 1 - false, sure]
         stacked = np.stack(beliefs, axis=1, dtype=np.float32)
         counts = self._literals.T @ self._violated(stacked) / stacked
         if_false, if_true = counts[1::2], counts[::2]
@@ -62,10 +58,9 @@ class Expansion:
 
     def hessian_tests(self, odds: Floats, steps: int = _STEPS) -> Floats:
         """Return the directions in which V curves down most, the steepest first."""
-        factor = self.hessian_factor(odds)
-        return (
-            _lowest_eigenvectors(factor, steps, self._rng) if factor.nnz else np.empty((self._n, 0))
-        )
+        if not (factor := self.hessian_factor(odds)).nnz:
+            return np.empty((self._n, 0))
+        return _lowest_eigenvectors(factor, steps, self._rng)
 
     def hessian_factor(self, odds: Floats) -> sparse.csr_array:
         """Return F such that F'F, less its diagonal, is the Hessian with each variable rescaled.

@@ -1,11 +1,9 @@
 """The loop of every sparse method: guess, guess again from more values, or say what stops it."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from contextlib import ExitStack
-from functools import cache, cached_property, partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -15,18 +13,17 @@ from prism_csp.graphs.propagation import spread
 from prism_csp.model.arrays import NO_PATTERN, Bools, Indices, Patterns
 from prism_csp.model.clauses import Clauses
 from prism_csp.model.deadline import Allowance
-from prism_csp.model.hashing import draw_key
+from prism_csp.model.hashing import Word, draw_key
 from prism_csp.model.progress import progress
 from prism_csp.model.statistics import rate_interval
 from prism_csp.model.tuples import all_tuples, random_tuples
-from prism_csp.recovery.auto import auto_guesses
+from prism_csp.recovery.auto import DENSE_SHARE, auto_guesses
 from prism_csp.recovery.guess import Guess
-from prism_csp.recovery.retraining import draw_first_values
+from prism_csp.recovery.retraining import draw_first_values, first_sparse_size
 from prism_csp.recovery.run import Run, Stop
 from prism_csp.recovery.sparse.belief import Belief
 from prism_csp.recovery.sparse.calibration import Calibration
 from prism_csp.recovery.sparse.deduction import Elimination, Multihop, Sat
-from prism_csp.recovery.sparse.options import DENSE_SHARE, SparseOptions, first_sparse_size
 from prism_csp.recovery.sparse.portfolio import Learner, Portfolio, mistakes
 
 _THIN_SHARE = 0.01
@@ -45,39 +42,38 @@ _LONGEST_SHOWN = 8
 MOST_CLAUSES, _PROBES = 10_000_000, 4096
 
 
-def sparse_guesses(name: str, run: Run, options: SparseOptions) -> Iterator[Guess]:
-    if options.stored:
-        yield from _from_clauses(name, run, run.clauses(), options)
-        return
-    listing = OracleClauses(run)
-    if options.may_switch and _suits_boosting(run.r, listing):
-        yield from auto_guesses(run)
-    else:
-        yield from _from_clauses(name, run, listing.clauses(), options)
+def sparse_guesses(name: str, run: Run) -> Iterator[Guess]:
+    """Use all the clauses, or else those of random tuples. The name "auto" chooses a method."""
+    if run.is_stored:
+        return _from_clauses(name, run, run.clauses())
+    key, n_tuples = draw_key(run.rng), math.comb(run.n, run.r)
+    count = max(1, min(_PROBES, n_tuples, run.queries_left // 8))
+    found = run.ask(random_tuples(run.n, run.r, count, draw_key(run.rng), 0)) != NO_PATTERN
+    can_list = n_tuples <= run.queries_left and n_tuples * found.sum(axis=1).mean() <= MOST_CLAUSES
+    least_share = _THIN_SHARE if run.r > 2 and not can_list else DENSE_SHARE
+    if name == "auto" and run.r >= 2 and found[:, 0].mean() >= least_share:
+        return auto_guesses(run)
+    answers = _every_answer(run) if can_list else _sampled_answers(run, key)
+    return _from_clauses(name, run, Clauses.from_patterns(answers))
 
 
-def _suits_boosting(r: int, listing: OracleClauses) -> bool:
-    least = _THIN_SHARE if r > 2 and not listing.is_exhaustive else DENSE_SHARE
-    return r >= 2 and listing.density >= least
-
-
-def _from_clauses(name: str, run: Run, clauses: Clauses, options: SparseOptions) -> Iterator[Guess]:
+def _from_clauses(name: str, run: Run, clauses: Clauses) -> Iterator[Guess]:
     network = Network.from_clauses(clauses, run.n)
     factors = cache(partial(factors_of, network))
-    allowance = Allowance(options.seconds)
+    allowance = Allowance(run.seconds)
     elimination = Elimination(network, factors, allowance, run.rng)
-    sat_share = _SAT_SHARE if options.may_switch else 1
+    sat_share = _SAT_SHARE if name == "auto" else 1
     with ExitStack() as cleanup:
         # Each does its work on its first fit, so those never consulted cost nothing.
         learners: dict[str, Learner] = {
-            "multihop": Multihop(network, options.hops, run.rng),
+            "multihop": Multihop(network, run.hops, run.rng),
             "belief": Belief(factors, run.n),
             "elimination": elimination,
             "calibration": Calibration("calibration", network, run.eps, run.rng),
             "spectral": Calibration("spectral", network, run.eps, run.rng),
             "sat": Sat(clauses, network, allowance, sat_share, cleanup),
         }
-        names = _likeliest_first(network, elimination, run.eps) if options.may_switch else [name]
+        names = _likeliest_first(network, elimination, run.eps) if name == "auto" else [name]
         members, costly = {name: learners[name] for name in names}, len(network) > _MANY_CLAUSES
         portfolio = Portfolio(members, run.eps, run.rng, costly=costly)
         yield from _guess_in_rounds(run, network, portfolio)
@@ -147,9 +143,8 @@ def _within_reach(n_wrong: int, size: int, eps: float) -> str:
 
 def _broken_promise(run: Run, network: Network) -> list[str]:
     for clause in spread(network, nodes_at(*run.known), None).conflicts:
-        shown = " ".join(map(str, clause[:_LONGEST_SHOWN])) + " ..." * (
-            len(clause) > _LONGEST_SHOWN
-        )
+        dots = " ..." * (len(clause) > _LONGEST_SHOWN)
+        shown = " ".join(map(str, clause[:_LONGEST_SHOWN])) + dots
         return [
             "the constraints have no solution with the verified values, so they break the promise "
             f"(propagation makes the clause [{shown}] false)"
@@ -180,57 +175,28 @@ def _remedies(run: Run, portfolio: Portfolio, wrong: Bools, *, is_broken: bool) 
     return ", or ".join(remedies)
 
 
-class OracleClauses:
-    """All of an oracle's clauses if the budget allows, and otherwise those of random tuples."""
+def _every_answer(run: Run) -> Iterator[tuple[Indices, Patterns]]:
+    with progress("listing clauses", math.comb(run.n, run.r), "tuples") as advance:
+        for tuples in all_tuples(run.n, run.r, run.batch_rows):
+            yield tuples, run.ask(tuples)
+            advance(len(tuples))
 
-    def __init__(self, run: Run) -> None:
-        self._run = run
-        self._key = draw_key(run.rng)
-        self._n_tuples = math.comb(run.n, run.r)
 
-    @property
-    def density(self) -> float:
-        """An estimate of the share of tuples that forbid something."""
-        return float(self._probed[:, 0].mean())
-
-    @property
-    def is_exhaustive(self) -> bool:
-        per_tuple = float(self._probed.sum(axis=1).mean())
-        affordable = self._n_tuples <= self._run.queries_left
-        return affordable and self._n_tuples * per_tuple <= MOST_CLAUSES
-
-    def clauses(self) -> Clauses:
-        return Clauses.from_patterns(self._all() if self.is_exhaustive else self._sample())
-
-    @cached_property
-    def _probed(self) -> np.ndarray:
-        run = self._run
-        count = max(1, min(_PROBES, self._n_tuples, run.queries_left // 8))
-        tuples = random_tuples(run.n, run.r, count, draw_key(run.rng), 0)
-        return np.not_equal(run.ask(tuples), NO_PATTERN)
-
-    def _all(self) -> Iterator[tuple[Indices, Patterns]]:
-        run = self._run
-        with progress("listing clauses", self._n_tuples, "tuples") as advance:
-            for tuples in all_tuples(run.n, run.r, run.batch_rows):
-                yield tuples, run.ask(tuples)
-                advance(len(tuples))
-
-    def _sample(self) -> Iterator[tuple[Indices, Patterns]]:
-        run, budget = self._run, self._run.queries_left
-        asked = found = 0
-        with progress("sampling clauses", None, "tuples") as advance:
-            while asked < budget and found < MOST_CLAUSES:
-                count = min(run.batch_rows, budget - asked)
-                tuples = random_tuples(run.n, run.r, count, self._key, asked)
-                patterns = run.ask(tuples)
-                asked, found = asked + count, found + int((patterns != NO_PATTERN).sum())
-                # Even at a rate well above the one seen, most variables would be in no clause.
-                if (2 * found + 10) * run.r * budget < run.n * asked:
-                    raise Stop(
-                        f"the constraints are too few to find within {run.max_queries:,} queries: "
-                        f"{asked:,} random tuples gave {found:,} clauses; if they can be listed, "
-                        "use Constraints.from_clauses"
-                    )
-                yield tuples, patterns
-                advance(count)
+def _sampled_answers(run: Run, key: Word) -> Iterator[tuple[Indices, Patterns]]:
+    budget = run.queries_left
+    asked = found = 0
+    with progress("sampling clauses", None, "tuples") as advance:
+        while asked < budget and found < MOST_CLAUSES:
+            count = min(run.batch_rows, budget - asked)
+            tuples = random_tuples(run.n, run.r, count, key, asked)
+            patterns = run.ask(tuples)
+            asked, found = asked + count, found + int((patterns != NO_PATTERN).sum())
+            # Even at a rate well above the one seen, most variables would be in no clause.
+            if (2 * found + 10) * run.r * budget < run.n * asked:
+                raise Stop(
+                    f"the constraints are too few to find within {run.max_queries:,} queries: "
+                    f"{asked:,} random tuples gave {found:,} clauses; if they can be listed, "
+                    "use Constraints.from_clauses"
+                )
+            yield tuples, patterns
+            advance(count)
