@@ -12,7 +12,6 @@ import prism_csp as pc
 from prism_csp.model.verifier import Samples
 from prism_csp.recovery.inclusion import learner
 from prism_csp.recovery.inclusion.block import Block
-from prism_csp.recovery.inclusion.vote import predict_all
 from prism_csp.recovery.run import Run
 
 small_classes = given(st.sampled_from(list(pc.families())), st.integers(2, 4), st.integers(0, 999))
@@ -55,7 +54,7 @@ def defined_vote(rounds, member, place):
 def compiled_vote(run, variables, member, place):
     others = np.arange(len(variables)) != place
     block = Block.of(run, Samples(variables[others], np.array(member, bool)[others]))
-    return predict_all(run, block, variables[[place]])[0][0] * (2 * member[place] - 1)
+    return block.predict(run, variables[[place]])[0][0] * (2 * member[place] - 1)
 
 
 @small_classes
@@ -96,9 +95,9 @@ def test_one_orientation_serves_every_truth_and_every_hidden_variable(family, r,
 def test_variables_peeled_side_by_side_get_the_votes_that_they_get_alone(family):
     run = start(pc.generate(family, 3000, 4, rng=0), draws=8)
     block = Block.of(run, run.known)
-    together, implied_by = predict_all(run, block, np.arange(3000))
+    together, implied_by, _ = block.predict(run, np.arange(3000))
     for variable in range(0, 3000, 37):
-        alone = predict_all(run, block, np.array([variable]))
+        alone = block.predict(run, np.array([variable]))
         assert (alone[0][0], alone[1][0]) == (together[variable], implied_by[variable])
 
 
@@ -111,7 +110,7 @@ def test_a_block_of_the_proven_size_has_the_proven_advantage_under_any_weights(f
     for size in range(1, 5):
         for chosen in map(list, itertools.combinations(range(6), size)):
             block = Block.of(run, Samples(np.array(chosen), instance.planted[chosen]))
-            votes = predict_all(run, block, np.arange(6))[0]
+            votes = block.predict(run, np.arange(6))[0]
             advantages[frozenset(chosen)] = weights @ (votes * np.where(instance.planted, 1, -1))
     draws = itertools.product(range(6), repeat=4)
     assert sum(weights[list(draw)].prod() * advantages[frozenset(draw)] for draw in draws) >= 1 / 5

@@ -1,23 +1,20 @@
 """The weak learner: predicting a variable from one block (Lemmas 1 to 3 of docs/inclusion.md)."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from prism_csp.model.arrays import Indices, Patterns
+from prism_csp.model.arrays import Indices
 from prism_csp.model.tuples import all_tuples
 from prism_csp.model.verifier import Samples
 from prism_csp.recovery.anchored_tuples import join
 from prism_csp.recovery.inclusion import kernels
 from prism_csp.recovery.run import Run
 
-VARIABLES_AT_ONCE = 2048
+_VARIABLES_AT_ONCE = 2048
 """Their graphs are peeled side by side, and still fit in the cache."""
 NOT_IMPLIED = -1
 
@@ -41,7 +38,7 @@ class Block:
     """For each of those assignments, the ones that differ from it in one member, padded with -1."""
 
     @classmethod
-    def of(cls, run: Run, members: Samples) -> Block:
+    def of(cls, run: Run, members: Samples) -> Self:
         """List the local class of some distinct, ascending verified variables."""
         variables, values = members
         tuples, anchors = subsets(len(variables), run.r), subsets(len(variables), run.r - 1)
@@ -55,10 +52,14 @@ class Block:
         on_anchors = kernels.project(local, anchors)
         return cls(members, variables[anchors], on_anchors, kernels.neighbours(local ^ truth))
 
-    def predict(
-        self, ask: Callable[[Indices], Patterns], variables: Indices, batch: int
-    ) -> Prediction:
-        """Predict up to VARIABLES_AT_ONCE variables, asking about `batch` tuples at a time."""
+    def predict(self, run: Run, variables: Indices) -> Prediction:
+        """The caller charges for the queries."""
+        parts = np.array_split(variables, max(1, -(-len(variables) // _VARIABLES_AT_ONCE)))
+        found = [self._predict_together(run, part) for part in parts]
+        votes, implied_by, n_queries = zip(*found, strict=True)
+        return Prediction(np.concatenate(votes), np.concatenate(implied_by), sum(n_queries))
+
+    def _predict_together(self, run: Run, variables: Indices) -> Prediction:
         votes, implied_by = np.zeros(len(variables), np.int8), np.full(len(variables), NOT_IMPLIED)
         # 1. A member of the block has its verified value.
         _, inside, member = np.intersect1d(variables, self.members.variables, return_indices=True)
@@ -69,9 +70,9 @@ class Block:
         asked = n_queries = 0
         while asked < len(self.anchors) and len(open_ := np.flatnonzero(votes == 0)):
             # Few at first, since an implication spares the rest.
-            count = min(max(1, batch // len(open_)), 4 + asked)
+            count = min(max(1, run.cached_rows // len(open_)), 4 + asked)
             tuples, places = join(self.anchors[asked : asked + count], variables[open_])
-            answers = ask(tuples), places, open_
+            answers = run.ask_unmetered(tuples), places, open_
             kernels.strike(allowed, self.on_anchors, asked, answers, votes, implied_by)
             asked, n_queries = asked + count, n_queries + len(tuples)
         # 3. If both values fit, follow the edge between them, to the end that is peeled later.

@@ -2,16 +2,17 @@
 
 import itertools
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from prism_csp.model.arrays import Floats, Indices
 from prism_csp.model.verifier import Samples
-from prism_csp.recovery.guess import Guess
+from prism_csp.recovery.boosting.rules import Anchors, Rule, decide, implications
+from prism_csp.recovery.guess import Guess, Outcome, QueriedGuess, commoner_value
 from prism_csp.recovery.inclusion.block import NOT_IMPLIED, Block
-from prism_csp.recovery.inclusion.vote import Vote, Voter, predict_all
 from prism_csp.recovery.retraining import relearning
 from prism_csp.recovery.run import Run, Stop
 
@@ -29,6 +30,7 @@ PATIENCE = 200
 MARGIN = 25
 """The steps by which the vote must be right. Any positive lead would do for the proof, and this
 one cuts the error on the hardest families by about a third."""
+_PROBES, _SHORTCUT_ANCHORS = 512, 32
 
 
 def block_sizes(r: int) -> range:
@@ -51,6 +53,56 @@ def is_in_reach(n: int, r: int, n_queries: int) -> bool:
 
 def first_sample_size(r: int, eps: float) -> int:
     return math.ceil(2 * (r - 1) / eps)
+
+
+class Voter(NamedTuple):
+    block: Block
+    strength: int
+    implies: bool
+    """Whether the fit counted on the block's implications, which overrule any vote."""
+
+
+@dataclass(frozen=True, eq=False)
+class Vote(QueriedGuess):
+    shortcut: tuple[Rule, ...] = ()
+    """The anchors that imply most. Under the promise, asking them first changes no value."""
+    voters: tuple[Voter, ...] = ()
+    method: str = "inclusion"
+
+    @classmethod
+    def of(cls, run: Run, voters: Sequence[Voter], trouble: str | None = None) -> Self:
+        ordered = sorted(voters, key=lambda voter: (not voter.implies, -voter.strength))
+        rows = [voter.block.anchors for voter in ordered if voter.implies]
+        shortcut = _most_implying(run, np.vstack(rows)) if rows and not trouble else ()
+        default = commoner_value(run.known.values)
+        return cls(run, default, trouble, shortcut=shortcut, voters=tuple(ordered))
+
+    def decide(self, variables: Indices, budget: int) -> Outcome:
+        scores, open_, spent, finished = decide(self.run, self.shortcut, variables, budget)
+        unheard = sum(voter.strength for voter in self.voters)
+        for block, strength, implies in self.voters:
+            if not implies:  # so none of the rest does, and a clear lead is final
+                open_ = open_[np.abs(scores[open_]) <= unheard]
+            if spent + len(open_) * len(block.anchors) > budget:
+                return Outcome(scores, open_, spent, False)
+            votes, implied_by, n_queries = block.predict(self.run, variables[open_])
+            # The proof's output ignores some implications. Obeying them can only mend errors.
+            is_final = implied_by != NOT_IMPLIED
+            scores[open_] = np.where(is_final, votes, scores[open_] + strength * votes)
+            open_, spent, unheard = open_[~is_final], spent + n_queries, unheard - strength
+        return Outcome(scores, open_, spent, finished)
+
+
+def _most_implying(run: Run, rows: Indices) -> tuple[Rule, ...]:
+    """Pick, greedily, the few anchors that imply the most of some random variables."""
+    if not len(probes := run.probes(_PROBES)):
+        return ()
+    anchors = Anchors.at(run.known, np.searchsorted(run.known.variables, rows))
+    implied, picks = np.abs(anchors.all_votes(run, probes)) == 1, list[int]()
+    while len(picks) < _SHORTCUT_ANCHORS and implied.any():
+        picks.append(int(implied.sum(axis=1).argmax()))
+        implied = implied[:, ~implied[picks[-1]]]
+    return (implications(anchors[np.array(picks, np.int64)]),)
 
 
 def inclusion_guesses(run: Run) -> Iterator[Guess]:
@@ -86,9 +138,8 @@ def _boost(run: Run) -> Iterator[Voter]:
         weights /= weights.sum()
         # 2. Draw a few blocks by weight, and take the one that leaves the least weight.
         blocks = (_draw(run.rng, weights, sizes[0], independent=not i) for i in range(TRIES))
-        best = min(
-            (_judge(run, known, each, weights) for each in blocks), key=lambda c: c.shrinkage
-        )
+        candidates = (_judge(run, known, each, weights) for each in blocks)
+        best = min(candidates, key=lambda candidate: candidate.shrinkage)
         if best.shrinkage <= (BRISK if len(sizes) > 1 else PROGRESS):
             # 3. It joins the vote.
             before, margins, misses = (margins < MARGIN).mean(), margins + best.gains, 0
@@ -112,7 +163,10 @@ def _draw(rng: np.random.Generator, weights: Floats, size: int, *, independent: 
 def _judge(run: Run, known: Samples, chosen: Indices, weights: Floats) -> _Candidate:
     variables, values = known
     block = Block.of(run, Samples(variables[chosen], values[chosen]))
-    votes, implied_by = predict_all(run, block, variables)
+    if len(variables) * len(block.anchors) > run.queries_left:
+        raise Stop(run.out_of_queries)
+    votes, implied_by, n_queries = block.predict(run, variables)
+    run.charge(n_queries)
     right, implied = votes * np.where(values, 1, -1), implied_by != NOT_IMPLIED
     for culprit in np.flatnonzero(implied & (right < 0))[:1]:
         raise run.contradicted_on(np.append(block.anchors[implied_by[culprit]], variables[culprit]))
