@@ -34,6 +34,10 @@ class Guess(Protocol):
     def trouble(self) -> str | None:
         """What went wrong while the guess was built, if anything."""
 
+    @property
+    def is_blind(self) -> bool:
+        """Whether the method found nothing in the constraints to go by."""
+
     def at(self, variables: Indices) -> Bools: ...
 
     def everywhere(self) -> tuple[Bools, bool]:
@@ -47,22 +51,13 @@ class FullGuess:
     method: str
     values: Bools
     trouble: str | None = None
+    is_blind: bool = False
 
     def at(self, variables: Indices) -> Bools:
         return self.values[variables]
 
     def everywhere(self) -> tuple[Bools, bool]:
         return self.values.copy(), True
-
-
-def constant_guess(run: Run, method: str) -> FullGuess:
-    """What a run falls back on when its method has nothing to offer."""
-    value = commoner_value(run.known.values)
-    return FullGuess(method, np.full(run.n, value), said_of_constant(value))
-
-
-def said_of_constant(value: bool) -> str:
-    return f"the result is a constant guess, with every unverified variable {bool(value)}"
 
 
 class Outcome(NamedTuple):

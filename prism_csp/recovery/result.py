@@ -66,7 +66,8 @@ class Recovery:
     guarantee
         What the certificate rests on; None if there is none.
     reason
-        Why the run is uncertified or the method stopped early; otherwise None.
+        Why the run is uncertified or the method stopped early; otherwise None. A method that found
+        nothing to go by has stopped early, and this then says that the result is a constant guess.
     n_more
         For an uncertified run, roughly how many more verified values to try; None if more
         would not help.

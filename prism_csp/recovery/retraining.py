@@ -12,7 +12,7 @@ import numpy as np
 from prism_csp.model.arrays import Bools
 from prism_csp.model.statistics import rate_interval
 from prism_csp.recovery.certify import Attempt, Evidence, Ledger
-from prism_csp.recovery.guess import Guess, constant_guess, said_of_constant
+from prism_csp.recovery.guess import FullGuess, Guess, commoner_value
 from prism_csp.recovery.run import Run, Stop
 
 TESTED = "a test on fresh verified samples"
@@ -76,7 +76,8 @@ def best_of(run: Run, guesses: Iterator[Guess], method: str) -> Verdict:
     except Stop as stop:
         contest.reasons.append(str(stop))
     if not contest.attempts:
-        contest.enter(constant_guess(run, method))
+        constant = np.full(run.n, commoner_value(run.known.values))
+        contest.enter(FullGuess(method, constant, _if_constant(run, constant)))
     return contest.verdict()
 
 
@@ -237,20 +238,28 @@ class _Contest:
             best = last
         assignment, bound, fault = self.ledger.settle(best)
         evidence, name, trouble = best.evidence, best.guess.method, best.guess.trouble
+        # A certified constant calls for a word only if it owes nothing to the constraints.
+        is_blind = best.guess.is_blind or not run.n_queries
+        note = _joined([trouble, _if_constant(run, assignment)]) if is_blind else trouble
         if bound <= eps:
-            return Verdict(assignment, bound, name, trouble)
+            return Verdict(assignment, bound, name, note)
         if (unverified := self._unverified_share) <= eps:
-            return Verdict(assignment, unverified, name, trouble, "all but eps n were verified")
+            return Verdict(assignment, unverified, name, note, "all but eps n were verified")
         reasons = [trouble, *self.reasons, fault, _if_constant(run, assignment)]
         if evidence.size and not fault:
             counts = f"{evidence.errors:,} of {evidence.size:,}"
             reasons += [f"the best guess was wrong on {counts} fresh samples"]
-        reason = "; ".join(dict.fromkeys(filter(None, reasons)))
         can_pass = not (fault or self._has_given_up)
         more = min(n_more, run.n - len(run.known.variables)) if can_pass else None
-        return Verdict(assignment, bound, name, reason or None, n_more=more)
+        return Verdict(assignment, bound, name, _joined(reasons), n_more=more)
 
 
 def _if_constant(run: Run, assignment: Bools) -> str | None:
     guessed = np.delete(assignment, run.known.variables)
-    return said_of_constant(guessed[0]) if guessed.min() == guessed.max() else None
+    if not len(guessed) or guessed.min() != guessed.max():
+        return None
+    return f"the result is a constant guess, with every unverified variable {bool(guessed[0])}"
+
+
+def _joined(reasons: list[str | None]) -> str | None:
+    return "; ".join(dict.fromkeys(filter(None, reasons))) or None

@@ -89,7 +89,7 @@ def test_a_hopeless_guess_is_dropped_early_and_a_slow_one_outlives_its_successor
 class Lazy:
     """Answers from whatever is known when it is asked, and is otherwise a coin."""
 
-    method, trouble = "lazy", None
+    method, trouble, is_blind = "lazy", None, False
 
     def __init__(self, run, otherwise):
         self.run, self.otherwise = run, otherwise

@@ -237,3 +237,28 @@ def test_a_constant_guess_is_called_one(attempt, method):
     result, _ = attempt("random", 300, 2, method=method, max_verified=0)
     assert not result.assignment.any()
     assert "constant guess" in result.reason
+
+
+def forbids_nothing(tuples):
+    return np.ma.masked_all(tuples.shape, bool)
+
+
+@pytest.mark.parametrize(
+    ("constraints", "method"),
+    [
+        (pc.Constraints.from_function(5000, 3, forbids_nothing, complete=False), "boosting"),
+        (pc.Constraints.from_clauses([], n=5000), "auto"),
+        (pc.Constraints.from_clauses([[1, 2]], n=5000), all_false),
+    ],
+)
+def test_so_is_a_certified_one_that_owes_nothing_to_the_constraints(constraints, method):
+    verifier = pc.Verifier.from_assignment(np.zeros(5000, bool), rng=0)
+    result = pc.recover(constraints, verifier, method=method, rng=0)
+    assert (result.certified, result.n_verified < 500) == (True, True)
+    assert result.reason == "the result is a constant guess, with every unverified variable False"
+
+
+@pytest.mark.parametrize("method", ["auto", "inclusion", "efficient", "sat"])
+def test_a_constant_that_the_constraints_imply_needs_no_reason(attempt, method):
+    result, _ = attempt("example1", 600, 2, method=method, eps=0.2)
+    assert (result.certified, result.assignment.all(), result.reason) == (True, True, None)

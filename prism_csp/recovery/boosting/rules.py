@@ -1,10 +1,8 @@
 """Anchors, weighted votes, and applying a list of them to variables."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -30,7 +28,7 @@ class Anchors:
     """The pattern of each anchor's values."""
 
     @classmethod
-    def at(cls, valued: Samples, rows: Indices) -> Anchors:
+    def at(cls, valued: Samples, rows: Indices) -> Self:
         """Make anchors of rows of places among some ascending variables, dropping repeats."""
         rows = np.sort(rows, axis=1)
         first = np.unique(row_keys(rows, len(valued.values)), return_index=True)[1]
@@ -40,7 +38,7 @@ class Anchors:
     @classmethod
     def drawn(
         cls, run: Run, valued: Samples, weights: Floats, count: int, shares: Floats | float = 1.0
-    ) -> Anchors:
+    ) -> Self:
         """Draw members in proportion to `shares`, times a sharp, a plain or a flat weighting."""
         totals = ((shares * weights**power).cumsum() for power in _POWERS)
         size, count = run.r - 1, -(-count // len(_POWERS))
@@ -50,8 +48,8 @@ class Anchors:
     def __len__(self) -> int:
         return len(self.truths)
 
-    def __getitem__(self, which: slice | Indices) -> Anchors:
-        return Anchors(self.members[which], self.truths[which])
+    def __getitem__(self, which: slice | Indices) -> Self:
+        return type(self)(self.members[which], self.truths[which])
 
     def votes(self, ask: Callable[[Indices], Patterns], variables: Indices) -> Votes:
         tuples, places = join(self.members, variables)
@@ -114,6 +112,10 @@ def decide(
 class RuleList(QueriedGuess):
     rules: tuple[Rule, ...] = ()
     method: str = "boosting"
+
+    @property
+    def is_blind(self) -> bool:
+        return not self.rules
 
     def decide(self, variables: Indices, budget: int) -> Outcome:
         return decide(self.run, self.rules, variables, budget)

@@ -77,6 +77,10 @@ class Vote(QueriedGuess):
         default = commoner_value(run.known.values)
         return cls(run, default, trouble, shortcut=shortcut, voters=tuple(ordered))
 
+    @property
+    def is_blind(self) -> bool:
+        return not self.voters
+
     def decide(self, variables: Indices, budget: int) -> Outcome:
         scores, open_, spent, finished = decide(self.run, self.shortcut, variables, budget)
         unheard = sum(voter.strength for voter in self.voters)

@@ -58,7 +58,7 @@ class Rounds:
         # The paper leaves the last values arbitrary; take the commoner verified value among them.
         left = run.known.values[np.isin(run.known.variables, self.unassigned)]
         self.values[self.unassigned] = commoner_value(left)
-        return FullGuess(method, self.values, trouble)
+        return FullGuess(method, self.values, trouble, is_blind=len(self.unassigned) == run.n)
 
     def _try(self, one_round: Callable[["Rounds"], None]) -> None:
         try:
