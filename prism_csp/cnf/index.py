@@ -59,11 +59,6 @@ def index(clauses: Clauses, n: int, deadline: Deadline) -> Indexed:
     return Indexed(literals, offsets, holders, starts, np.flatnonzero(can_be_false))
 
 
-def subset(clauses: Clauses, is_kept: Bools) -> Clauses:
-    widths = clauses.widths
-    return Clauses(clauses.literals[is_kept.repeat(widths)], np.append(0, widths[is_kept].cumsum()))
-
-
 def _read_only(array: np.ndarray) -> np.ndarray:
     """Stored clauses are read-only, and kernels would be compiled again for writable arrays."""
     view = array.view()

@@ -5,8 +5,6 @@ every decision. It is always called in the mode that releases the GIL and leaves
 PySAT's plain `solve` would turn Ctrl-C into its own error and leave SIGINT blocked.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Self

@@ -1,7 +1,5 @@
 """Unit propagation in hops, on clauses of any width."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +10,7 @@ import numpy as np
 from prism_csp.cnf.network import WIDE, Links, Network, Nodes, network_of, nodes_at, signed
 from prism_csp.model.arrays import Bools, Floats, Indices, Int32s
 from prism_csp.model.checks import as_integer, as_literals, as_values, as_variables
-from prism_csp.model.clauses import Clauses
+from prism_csp.model.clauses import Clauses, count_by_clause
 from prism_csp.model.compiled import kernel
 from prism_csp.model.constraints import Constraints, as_constraints
 from prism_csp.model.errors import InputError
@@ -79,8 +77,7 @@ class Propagation:
         network = self._network
         is_false = np.zeros(2 * network.n, bool)
         is_false[self._trail ^ 1] = True
-        open_before = np.concatenate([[0], np.cumsum(~is_false[network.members], dtype=np.int32)])
-        violated = np.diff(open_before[network.offsets]) == 0
+        violated = count_by_clause(~is_false[network.members], network.offsets) == 0
         literals = signed(network.members[np.repeat(violated, network.widths)]).astype(np.int32)
         return Clauses(literals, np.concatenate([[0], np.cumsum(network.widths[violated])]))
 

@@ -1,12 +1,10 @@
 """Clauses of any widths, packed into two flat arrays."""
 
-from __future__ import annotations
-
 import reprlib
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,7 +30,7 @@ class Clauses:
     offsets: Indices
 
     @classmethod
-    def from_lists(cls, clauses: Iterable[Iterable[int]] | ArrayLike) -> Clauses:
+    def from_lists(cls, clauses: Iterable[Iterable[int]] | ArrayLike) -> Self:
         """Pack and check a user's clauses: lists, or the rows of an array or a frame."""
         literals, offsets = _flatten(clauses)
         require_at_most(len(offsets) - 1, MAX_CLAUSES, "clauses")
@@ -43,7 +41,7 @@ class Clauses:
         return cls(literals.astype(np.int32), offsets)
 
     @classmethod
-    def from_patterns(cls, batches: Iterable[tuple[Indices, Patterns]]) -> Clauses:
+    def from_patterns(cls, batches: Iterable[tuple[Indices, Patterns]]) -> Self:
         """Write one clause for each forbidden pattern, from batches of tuples of one width."""
         parts = [np.empty(0, np.int32)]
         width = 1
@@ -59,11 +57,9 @@ class Clauses:
         return len(self.offsets) - 1
 
     def __iter__(self) -> Iterator[list[int]]:
-        batch = 1 << 14
-        for first in range(0, len(self), batch):
-            offsets = self.offsets[first : first + batch + 1]
-            flat = self.literals[offsets[0] : offsets[-1]].tolist()
-            for start, stop in pairwise((offsets - offsets[0]).tolist()):
+        for batch in in_batches(self, 1 << 14):
+            flat = batch.literals.tolist()
+            for start, stop in pairwise(batch.offsets.tolist()):
                 yield flat[start:stop]
 
     def __repr__(self) -> str:
@@ -81,8 +77,23 @@ class Clauses:
     def violated_by(self, assignment: Bools) -> Bools:
         """Return, for each clause, whether the assignment makes none of its literals true."""
         is_true = assignment[np.abs(self.literals) - 1] == (self.literals > 0)
-        true_before = np.concatenate([[0], np.cumsum(is_true, dtype=np.int32)])
-        return np.logical_not(np.diff(true_before[self.offsets]))
+        return np.logical_not(count_by_clause(is_true, self.offsets))
+
+
+def subset(clauses: Clauses, is_kept: Bools) -> Clauses:
+    widths = clauses.widths
+    return Clauses(clauses.literals[is_kept.repeat(widths)], np.append(0, widths[is_kept].cumsum()))
+
+
+def in_batches(clauses: Clauses, size: int) -> Iterator[Clauses]:
+    for first in range(0, len(clauses), size):
+        offsets = clauses.offsets[first : first + size + 1]
+        yield Clauses(clauses.literals[offsets[0] : offsets[-1]], offsets - offsets[0])
+
+
+def count_by_clause(is_marked: Bools, offsets: Indices) -> Indices:
+    """Given a mark for each literal, return how many each clause has."""
+    return np.diff(np.concatenate([[0], np.cumsum(is_marked, dtype=np.int32)])[offsets])
 
 
 def _flatten(clauses: Any) -> tuple[np.ndarray, Indices]:

@@ -5,7 +5,7 @@ only permutes those slices, so a search of any depth needs memory for one copy o
 """
 
 import hashlib
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from prism_csp.model.arrays import Bools, Floats, Indices
 from prism_csp.model.compiled import call_kernel, inlined, kernel
 from prism_csp.model.deadline import Deadline
 from prism_csp.solutions.formula import Formula
+
+_Scratch: TypeAlias = tuple[Indices, Floats]
+"""For each variable, its parent in a union-find forest, and its score for branching."""
 
 _MOST_TABULATED = 16
 _COLUMNS = np.array([sum((row >> v & 1) << row for row in range(64)) for v in range(6)], np.uint64)
@@ -37,15 +40,15 @@ class Split(NamedTuple):
 
 
 class Brancher:
-    def __init__(self, formula: Formula, counted: Bools, deadline: Deadline) -> None:
+    def __init__(self, formula: Formula, deadline: Deadline) -> None:
         self.values = np.zeros(formula.n, np.int8)
         """1 for true, -1 for false and 0 for unassigned, along the current branch."""
         self._deadline = deadline
-        self._counted = counted
+        self._counted = formula.counted
         self._formula = index(formula.clauses, formula.n, deadline)
         self._variables, self._clauses = np.arange(formula.n), self._formula.falsifiable
         self._trail = np.empty(formula.n + 1, np.int64)
-        self.root = Component(0, formula.n, 0, len(self._clauses), int(counted.sum()), 0)
+        self.root = Component(0, formula.n, 0, len(self._clauses), int(self._counted.sum()), 0)
         self._scratch = np.zeros(formula.n, np.int64), np.zeros(formula.n)
 
     def assume(self, component: Component, literal: int, *, apart: bool = True) -> Split | None:
@@ -54,21 +57,16 @@ class Brancher:
         state = self._formula, self.values, variables
         if not call_kernel(self._deadline, _assume, *state, self._trail, literal):
             return None
-        table, n_free = call_kernel(
-            self._deadline, _split, *state, clauses, self._counted, self._scratch, apart
-        )
+        arguments = *state, clauses, self._counted, self._scratch, apart
+        table, n_free = call_kernel(self._deadline, _split, *arguments)
         v, c = component.first_variable, component.first_clause
-        rows = table.tolist()
-        return Split(
-            [Component(v + a, v + b, c + i, c + j, k, x) for a, b, i, j, k, x in rows], n_free
-        )
+        parts = [Component(v + a, v + b, c + i, c + j, k, x) for a, b, i, j, k, x in table.tolist()]
+        return Split(parts, n_free)
 
     def still_solves(self, component: Component, model: Bools) -> bool:
         """Whether `model`, overruled by the current branch, satisfies the component."""
-        clauses = self._members(component)[1]
-        return call_kernel(
-            self._deadline, _still_solves, self._formula, self.values, clauses, model
-        )
+        state = self._formula, self.values, self._members(component)[1]
+        return call_kernel(self._deadline, _still_solves, *state, model)
 
     def count_if_small(self, component: Component) -> int | None:
         size = component.end_variable - component.first_variable
@@ -85,10 +83,8 @@ class Brancher:
         return hashlib.sha256(members.data).digest()
 
     def _members(self, component: Component) -> tuple[Indices, Indices]:
-        return (
-            self._variables[component.first_variable : component.end_variable],
-            self._clauses[component.first_clause : component.end_clause],
-        )
+        variables = self._variables[component.first_variable : component.end_variable]
+        return variables, self._clauses[component.first_clause : component.end_clause]
 
 
 @kernel
@@ -156,12 +152,12 @@ def _split(
     variables: Indices,
     clauses: Indices,
     counted: Bools,
-    scratch: tuple[Indices, Floats],
+    scratch: _Scratch,
     apart: bool,
 ) -> tuple[Indices, int]:
     """Return a `Component` a row, with positions inside these slices, and the free count."""
     parents, scores = scratch
-    anchors = _join_open_clauses(formula, values, variables, clauses, parents, scores)
+    anchors = _join_open_clauses(formula, values, variables, clauses, scratch)
     groups = np.empty(len(variables), np.int64)
     n_free = n_groups = 0
     for place, variable in enumerate(variables):
@@ -188,15 +184,11 @@ def _split(
 
 @kernel
 def _join_open_clauses(
-    formula: Indexed,
-    values: Values,
-    variables: Indices,
-    clauses: Indices,
-    parents: Indices,
-    scores: Floats,
+    formula: Indexed, values: Values, variables: Indices, clauses: Indices, scratch: _Scratch
 ) -> Indices:
     """Unite and score the variables of open clauses. Return one of each clause's, or -1."""
     literals, offsets = formula.literals, formula.offsets
+    parents, scores = scratch
     for variable in variables:
         parents[variable], scores[variable] = variable, 0.0
     anchors = np.empty(len(clauses), np.int64)

@@ -1,25 +1,13 @@
 """Checking an assignment against the constraints: what it violates, and how far a solution is."""
 
-from __future__ import annotations
-
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import chain
 
 from numpy.typing import ArrayLike
 
-from prism_csp.cnf.index import subset
 from prism_csp.model.arrays import Bools
 from prism_csp.model.checks import as_values, as_variables, max_distance
-from prism_csp.model.clauses import Clauses
-from prism_csp.model.constraints import (
-    Constraints,
-    OracleConstraints,
-    as_constraints,
-    assignment_for,
-    oracle_of,
-)
+from prism_csp.model.constraints import Constraints, as_constraints, assignment_for
 from prism_csp.model.deadline import DEFAULT_TIME_LIMIT, Deadline, OutOfTime
 from prism_csp.model.display import html_table
 from prism_csp.model.errors import InputError
@@ -27,17 +15,9 @@ from prism_csp.model.interrupts import run_search
 from prism_csp.model.verifier import Samples
 from prism_csp.solutions.bounds import require_uncrossed
 from prism_csp.solutions.clusters.result import ClusterCount, cluster_of, count_consistent
-from prism_csp.solutions.formula import compact_formula, require_within_reach
-from prism_csp.solutions.nearest import (
-    LazySolver,
-    Nearest,
-    close_in,
-    count_violated,
-    disjoint_cores,
-)
+from prism_csp.solutions.formula import require_within_reach
+from prism_csp.solutions.nearest import Nearest, count_violated, find_nearest
 from prism_csp.solutions.numerals import describe_bracket
-
-_CLAUSES_AT_ONCE = 1 << 18
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -163,12 +143,12 @@ def check(
 def measure(constraints: Constraints, target: Bools, radius: int, deadline: Deadline) -> Check:
     n_violated, nearest = None, Nearest(target)
     with suppress(OutOfTime):
-        n_violated = _count_violated(constraints, target, deadline)
+        n_violated = count_violated(constraints, target, deadline)
         if n_violated == 0:
             nearest.offer(target)
         else:
             nearest.lower = 1
-            _find_nearest(constraints, nearest, radius, deadline)
+            find_nearest(constraints, nearest, radius, deadline)
     lower, upper = nearest.lower, nearest.upper
     require_uncrossed(lower, upper)
     within_eps = None
@@ -198,42 +178,6 @@ def place(
             consistent = count_consistent(verified, clusters, deadline)
             result = replace(result, n_consistent_clusters=consistent)
     return result
-
-
-def _count_violated(constraints: Constraints, target: Bools, deadline: Deadline) -> int:
-    if isinstance(constraints, OracleConstraints):
-        return count_violated(oracle_of(constraints), target, deadline)
-    return sum(map(len, _violated_clauses(constraints.clauses(), target, deadline)))
-
-
-def _violated_clauses(clauses: Clauses, target: Bools, deadline: Deadline) -> Iterator[Clauses]:
-    for first in range(0, len(clauses), _CLAUSES_AT_ONCE):
-        if first:
-            deadline.check()
-        offsets = clauses.offsets[first : first + _CLAUSES_AT_ONCE + 1]
-        batch = Clauses(clauses.literals[offsets[0] : offsets[-1]], offsets - offsets[0])
-        yield subset(batch, batch.violated_by(target))
-
-
-def _find_nearest(
-    constraints: Constraints, nearest: Nearest, radius: int, deadline: Deadline
-) -> None:
-    if isinstance(constraints, OracleConstraints):
-        with LazySolver(oracle_of(constraints), deadline) as lazy:
-            close_in(nearest, lazy, [], radius, deadline)
-        return
-    formula = compact_formula(constraints, deadline)
-    target = nearest.target[formula.variables]
-    violated = chain.from_iterable(_violated_clauses(formula.clauses, target, deadline))
-    cores = disjoint_cores(violated, deadline.share(0.2))
-    used = Nearest(target, max(nearest.lower, len(cores)))
-    with suppress(OutOfTime), formula.solver(deadline) as solver:
-        close_in(used, solver, cores, radius, deadline)
-    nearest.lower, nearest.unsatisfiable = used.lower, used.unsatisfiable
-    if used.solution is not None:
-        solution = nearest.target.copy()
-        solution[formula.variables] = used.solution
-        nearest.offer(solution)
 
 
 def _checked_samples(

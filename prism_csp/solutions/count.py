@@ -9,7 +9,6 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from prism_csp.cnf.index import NO_LITERAL
@@ -24,12 +23,7 @@ from prism_csp.solutions.bounds import require_uncrossed, sauer_shelah_bound
 from prism_csp.solutions.branching import Brancher, Component
 from prism_csp.solutions.dense import solve_dense
 from prism_csp.solutions.first import first_solution, free_around
-from prism_csp.solutions.formula import (
-    Formula,
-    as_projection,
-    compact_formula,
-    require_within_reach,
-)
+from prism_csp.solutions.formula import Formula, as_projection, require_within_reach
 from prism_csp.solutions.numerals import describe_bracket
 from prism_csp.solutions.subcubes import SubcubeTree
 
@@ -128,21 +122,18 @@ def count(
     try:
         if projection is None and (found := solve_dense(constraints, deadline)) is not None:
             return SolutionCount(len(found), len(found) if found.complete else most)
-        formula = compact_formula(constraints, deadline)
+        formula = Formula.of(constraints, deadline, projection)
     except OutOfTime:
         return SolutionCount(int(solution is not None), most)
-    counted = (
-        np.ones(formula.n, bool) if projection is None else np.isin(formula.variables, projection)
-    )
     model = None if solution is None else solution[formula.variables]
     share = deadline.share(1 - _SHARE_OF_THE_TREE)
-    lower, upper = _count_models(formula, counted, model, {} if known is None else known, share)
+    lower, upper = _count_models(formula, model, {} if known is None else known, share)
     if lower < upper:
         with suppress(OutOfTime):
-            tree = SubcubeTree(formula.clauses, counted, deadline, by_points=True)
+            tree = SubcubeTree(formula.clauses, formula.counted, deadline, by_points=True)
             tree.grow(0, deadline.share(0.9))
             upper = min(upper, tree.cheapest_cut(lambda size: 1 << size, deadline)[0])
-    n_unused = n_counted - int(counted.sum())
+    n_unused = n_counted - int(formula.counted.sum())
     return SolutionCount(lower << n_unused, min(upper << n_unused, most))
 
 
@@ -154,28 +145,24 @@ def most_solutions(constraints: Constraints, n_counted: int) -> int:
 
 
 def _count_models(
-    formula: Formula,
-    counted: Bools,
-    model: Bools | None,
-    known: dict[bytes, int],
-    deadline: Deadline,
+    formula: Formula, model: Bools | None, known: dict[bytes, int], deadline: Deadline
 ) -> _Bounds:
     """Bracket the number of assignments of the counted variables that extend to solutions."""
     least = 0
     try:
         if (equations := as_equations(formula.clauses, formula.n, deadline)) is not None:
             with suppress(TooDense):
-                return (total := count_by_rank(equations, counted, deadline)), total
+                return (total := count_by_rank(equations, formula.counted, deadline)), total
         with formula.solver(deadline) as solver:
-            if (model := first_solution(formula, solver, deadline, model)) is None:
+            if (model := first_solution(formula, solver, model)) is None:
                 return 0, 0
-            least = 1 << free_around(formula, model, counted, deadline)
-            brancher = Brancher(formula, counted, deadline)
+            least = 1 << free_around(formula, model, deadline)
+            brancher = Brancher(formula, deadline)
             counter = _Counter(brancher, solver, known)
             lower, upper = _drive(counter.branch(brancher.root, NO_LITERAL, model, model))
             return max(lower, least), upper
     except OutOfTime:
-        return max(least, int(model is not None)), 1 << int(counted.sum())
+        return max(least, int(model is not None)), 1 << int(formula.counted.sum())
 
 
 class _Counter:

@@ -5,7 +5,6 @@ are far beyond the solver, and cannot show that there is no solution.
 """
 
 from contextlib import suppress
-from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +17,7 @@ from prism_csp.model.compiled import in_slices, kernel
 from prism_csp.model.constraints import Constraints
 from prism_csp.model.deadline import Deadline, OutOfTime
 from prism_csp.model.hashing import below, substream, unit
-from prism_csp.solutions.formula import Formula, compact_formula
+from prism_csp.solutions.formula import Formula
 
 _FIRST_TURN_SECONDS = 0.2
 _FLIPS_AT_ONCE = 1 << 14
@@ -26,25 +25,20 @@ _FLIPS_AT_ONCE = 1 << 14
 
 def find_solution(constraints: Constraints, deadline: Deadline) -> Bools | None:
     """Like `first_solution`, over all n variables."""
-    formula, solution = compact_formula(constraints, deadline), np.zeros(constraints.n, bool)
+    formula = Formula.of(constraints, deadline)
     with formula.solver(deadline) as solver:
-        if (model := first_solution(formula, solver, deadline)) is None:
-            return None
-    solution[formula.variables] = model
-    return solution
+        model = first_solution(formula, solver)
+    return None if model is None else formula.widened(model, np.zeros(constraints.n, bool))
 
 
-def first_solution(
-    formula: Formula, solver: Solver, deadline: Deadline, known: Bools | None = None
-) -> Bools | None:
+def first_solution(formula: Formula, solver: Solver, known: Bools | None = None) -> Bools | None:
     """Return a solution, or None if there is none. `solver` holds the formula."""
     if known is not None:
         solver.set_phases(known)
         return known
-    walk = None
+    deadline, seconds, walk = solver.deadline, _FIRST_TURN_SECONDS, None
     try:
-        for doublings in count():
-            seconds = _FIRST_TURN_SECONDS * 2 ** min(doublings, 30)
+        while True:
             with suppress(OutOfTime):
                 solver.deadline = deadline.share(0.5, at_most=seconds)
                 return solver.solve()
@@ -52,26 +46,26 @@ def first_solution(
                 if (equations := as_equations(formula.clauses, formula.n, deadline)) is not None:
                     with suppress(TooDense):
                         return solve(equations, formula.n, deadline)
-                walk = _ProbSat(formula, deadline)
+                walk = _start(formula, np.random.default_rng(0).random(formula.n) < 0.5, deadline)
             with suppress(OutOfTime):
-                found = walk.finish(deadline.share(0.5, at_most=seconds))
-                solver.set_phases(found)
-                return found
+                _walk_on(walk, deadline.share(0.5, at_most=seconds))
+                solver.set_phases(walk.values)
+                return walk.values
             deadline.check()
-        raise AssertionError
+            seconds *= 2
     finally:
         solver.deadline = deadline
 
 
-def free_around(formula: Formula, solution: Bools, counted: Bools, deadline: Deadline) -> int:
+def free_around(formula: Formula, solution: Bools, deadline: Deadline) -> int:
     """Return how many counted variables of a solution can take any values together, greedily."""
-    indexed, state = _start(formula, solution, deadline)
-    is_free = counted.copy()
-    in_slices(deadline, _set_free, formula.n, indexed, state, is_free, most=1 << 16)
+    state, is_free = _start(formula, solution, deadline), formula.counted.copy()
+    in_slices(deadline, _set_free, formula.n, state, is_free, most=1 << 16)
     return int(is_free.sum())
 
 
 class _Standing(NamedTuple):
+    formula: Indexed
     values: Bools
     n_true: Indices
     """How many of each clause's literals are true."""
@@ -82,41 +76,28 @@ class _Standing(NamedTuple):
     """The number of violated clauses, and of flips so far."""
 
 
-def _start(formula: Formula, values: Bools, deadline: Deadline) -> tuple[Indexed, _Standing]:
+def _start(formula: Formula, values: Bools, deadline: Deadline) -> _Standing:
     indexed = index(formula.clauses, formula.n, deadline)
     n_true, violated, places = np.zeros((3, len(formula.clauses)), np.int64)
-    state = _Standing(values, n_true, violated, places, np.zeros(2, np.int64))
-    in_slices(deadline, _count_true, len(n_true), indexed, state, most=1 << 20)
-    return indexed, state
+    state = _Standing(indexed, values, n_true, violated, places, np.zeros(2, np.int64))
+    in_slices(deadline, _count_true, len(n_true), state, most=1 << 20)
+    return state
 
 
-class _ProbSat:
-    def __init__(self, formula: Formula, deadline: Deadline) -> None:
-        values = np.random.default_rng(0).random(formula.n) < 0.5
-        self._formula, self._state = _start(formula, values, deadline)
-        # The odds of a flip by how many clauses it breaks. Wider clauses call for more greed.
-        width, breaks = (
-            len(formula.clauses.literals) / max(1, len(formula.clauses)),
-            np.arange(64.0),
-        )
-        self._odds = (
-            (0.9 + breaks) ** -2.06 if width < 3.5 else (0.8 * min(width, 8) - 0.3) ** -breaks
-        )
-
-    def finish(self, deadline: Deadline) -> Bools:
-        """Walk on until no clause is violated, or raise `OutOfTime`."""
-        while self._state.tally[0]:
-            in_slices(
-                deadline, _flip, _FLIPS_AT_ONCE, self._formula, self._state, self._odds, most=4096
-            )
-        return self._state.values
+def _walk_on(state: _Standing, deadline: Deadline) -> None:
+    """Run probSAT until no clause is violated, or raise `OutOfTime`."""
+    # The odds of a flip by how many clauses it breaks. Wider clauses call for more greed.
+    width, breaks = len(state.formula.literals) / max(1, len(state.n_true)), np.arange(64.0)
+    odds = (0.9 + breaks) ** -2.06 if width < 3.5 else (0.8 * min(width, 8) - 0.3) ** -breaks
+    while state.tally[0]:
+        in_slices(deadline, _flip, _FLIPS_AT_ONCE, state, odds, most=4096)
 
 
 @kernel
-def _count_true(formula: Indexed, state: _Standing, start: int, stop: int) -> None:
+def _count_true(state: _Standing, start: int, stop: int) -> None:
     for clause in range(start, stop):
-        for position in range(formula.offsets[clause], formula.offsets[clause + 1]):
-            literal = formula.literals[position]
+        for position in range(state.formula.offsets[clause], state.formula.offsets[clause + 1]):
+            literal = state.formula.literals[position]
             state.n_true[clause] += state.values[abs(literal) - 1] == (literal > 0)
         if state.n_true[clause] == 0:
             state.violated[state.tally[0]], state.places[clause] = clause, state.tally[0]
@@ -124,21 +105,22 @@ def _count_true(formula: Indexed, state: _Standing, start: int, stop: int) -> No
 
 
 @kernel
-def _set_free(formula: Indexed, state: _Standing, is_free: Bools, start: int, stop: int) -> None:
+def _set_free(state: _Standing, is_free: Bools, start: int, stop: int) -> None:
     """Keep a variable free if each of its clauses still has a true literal that is not."""
+    starts, holders = state.formula.starts, state.formula.holders
     for variable in range(start, stop):
         slot = slot_of(variable + 1 if state.values[variable] else -variable - 1)
-        for place in range(formula.starts[slot], formula.starts[slot + 1]):
-            state.n_true[formula.holders[place]] -= 1
-            is_free[variable] &= state.n_true[formula.holders[place]] > 0
-        for place in range(formula.starts[slot], formula.starts[slot + 1]):
-            state.n_true[formula.holders[place]] += not is_free[variable]
+        for place in range(starts[slot], starts[slot + 1]):
+            state.n_true[holders[place]] -= 1
+            is_free[variable] &= state.n_true[holders[place]] > 0
+        for place in range(starts[slot], starts[slot + 1]):
+            state.n_true[holders[place]] += not is_free[variable]
 
 
 @kernel
-def _flip(formula: Indexed, state: _Standing, odds: Floats, start: int, stop: int) -> None:
+def _flip(state: _Standing, odds: Floats, start: int, stop: int) -> None:
+    formula, values, n_true, violated, places, tally = state
     literals, offsets, holders, starts, _ = formula
-    values, n_true, violated, places, tally = state
     for _step in range(start, stop):
         if tally[0] == 0:
             return

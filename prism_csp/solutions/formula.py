@@ -3,19 +3,20 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from prism_csp.cnf.solver import Solver
-from prism_csp.model.arrays import NO_PATTERN, Bools, Indices, Literals, Patterns
+from prism_csp.model.arrays import Bools, Indices, Literals
 from prism_csp.model.checks import as_variables
 from prism_csp.model.clauses import Clauses
 from prism_csp.model.compiled import in_slices, kernel
 from prism_csp.model.constraints import Constraints, OracleConstraints, oracle_of
 from prism_csp.model.deadline import Deadline
 from prism_csp.model.limits import MAX_ARITY, require_at_most
-from prism_csp.model.oracle import Oracle, require_room
+from prism_csp.model.oracle import Oracle
 from prism_csp.model.tuples import all_tuples
 
 MAX_ORACLE_TUPLES = 10**10
@@ -30,6 +31,15 @@ class Formula:
     clauses: Clauses
     variables: Indices
     """The original index of each variable, ascending."""
+    counted: Bools
+    """Which of them are in the projection, if there is one; otherwise all."""
+
+    @classmethod
+    def of(cls, constraints: Constraints, deadline: Deadline, shown: Indices | None = None) -> Self:
+        clauses = written_out(constraints, deadline)
+        literals, variables = _renumbered(clauses, deadline)
+        counted = np.ones(len(variables), bool) if shown is None else np.isin(variables, shown)
+        return cls(Clauses(literals, clauses.offsets.copy()), variables, counted)
 
     @property
     def n(self) -> int:
@@ -40,13 +50,17 @@ class Formula:
         solver.add_clauses(self.clauses)
         return solver
 
+    def widened(self, model: Bools, others: Bools) -> Bools:
+        """Return a value for every original variable, from `others` where no clause has it."""
+        values = others.copy()
+        values[self.variables] = model
+        return values
 
-def compact_formula(constraints: Constraints, deadline: Deadline) -> Formula:
-    clauses = written_out(constraints, deadline)
+
+def _renumbered(clauses: Clauses, deadline: Deadline) -> tuple[Literals, Indices]:
     if clauses.largest_variable > len(clauses.literals):  # a table by variable would be larger
         used, places = np.unique(np.abs(clauses.literals), return_inverse=True)
-        literals = (places.astype(np.int32) + 1) * np.sign(clauses.literals)
-        return Formula(Clauses(literals, clauses.offsets.copy()), used.astype(np.int64) - 1)
+        return (places.astype(np.int32) + 1) * np.sign(clauses.literals), used.astype(np.int64) - 1
     chunks = np.array_split(clauses.literals, len(clauses.literals) // 10**6 + 1)
     numbers = np.zeros(clauses.largest_variable + 1, np.int32)
     for chunk in chunks:
@@ -57,7 +71,7 @@ def compact_formula(constraints: Constraints, deadline: Deadline) -> Formula:
     for index, chunk in enumerate(chunks):
         deadline.check()
         chunks[index] = numbers[np.abs(chunk)] * np.sign(chunk)
-    return Formula(Clauses(np.concatenate(chunks), clauses.offsets.copy()), used - 1)
+    return np.concatenate(chunks), used - 1
 
 
 def written_out(constraints: Constraints, deadline: Deadline) -> Clauses:
@@ -65,14 +79,7 @@ def written_out(constraints: Constraints, deadline: Deadline) -> Clauses:
     if not isinstance(constraints, OracleConstraints):
         return constraints.clauses()
     oracle = oracle_of(constraints)
-    oracle.require_room_for(oracle.n_tuples)
-    parts, n_clauses = [], 0
-    for tuples, patterns in every_answer(oracle, deadline):
-        n_clauses += int((patterns != NO_PATTERN).sum())
-        require_room(n_clauses, constraints.r)
-        parts.append(Clauses.from_patterns([(tuples, patterns)]).literals)
-    literals = np.concatenate(parts)
-    return Clauses(literals, np.arange(0, len(literals) + 1, constraints.r))
+    return oracle.clauses_on(every_tuple(oracle, deadline), oracle.n_tuples)
 
 
 def locality_ranks(clauses: Clauses, n: int) -> Indices:
@@ -88,19 +95,10 @@ def locality_ranks(clauses: Clauses, n: int) -> Indices:
     return np.argsort(reverse_cuthill_mckee(incidence))[:n]
 
 
-def every_answer(oracle: Oracle, deadline: Deadline) -> Iterator[tuple[Indices, Patterns]]:
+def every_tuple(oracle: Oracle, deadline: Deadline) -> Iterator[Indices]:
     for tuples in all_tuples(oracle.n, oracle.r, oracle.timed_rows):
         deadline.check()
-        yield tuples, oracle.answer(tuples)
-
-
-def answers_around(oracle: Oracle, variable: int) -> Iterator[tuple[Indices, Patterns]]:
-    """Ask about every tuple that holds `variable`."""
-    for others in all_tuples(oracle.n - 1, oracle.r - 1, oracle.timed_rows):
-        tuples = np.column_stack([others, np.full(len(others), variable)])
-        tuples[:, :-1] += others >= variable
-        tuples.sort(axis=1)
-        yield tuples, oracle.answer(tuples)
+        yield tuples
 
 
 def require_within_reach(constraints: Constraints, known: str = "") -> None:

@@ -17,12 +17,7 @@ from prism_csp.model.interrupts import run_search
 from prism_csp.solutions.branching import Brancher
 from prism_csp.solutions.dense import solve_dense
 from prism_csp.solutions.first import first_solution
-from prism_csp.solutions.formula import (
-    Formula,
-    as_projection,
-    compact_formula,
-    require_within_reach,
-)
+from prism_csp.solutions.formula import Formula, as_projection, require_within_reach
 
 MAX_LISTED_VALUES = 1 << 28
 """Solutions times variables, at a byte each."""
@@ -89,25 +84,17 @@ def enumerate_solutions(
     """
     constraints = as_constraints(constraints)
     shown = as_projection(projection, constraints.n)
-    most = as_integer(limit, "limit")
-    require_within_reach(constraints)
     columns = range(constraints.n) if shown is None else tuple(shown.tolist())
+    most = min(as_integer(limit, "limit"), MAX_LISTED_VALUES // max(1, len(columns)))
+    require_within_reach(constraints)
 
-    def named(deadline: Deadline) -> SolutionList:
-        return replace(list_solutions(constraints, most, deadline, shown), variables=columns)
+    def search(deadline: Deadline) -> SolutionList:
+        with suppress(OutOfTime):
+            if shown is None and (found := solve_dense(constraints, deadline)) is not None:
+                return SolutionList(found[:most], found.complete and len(found) <= most, columns)
+        return replace(list_by_branching(constraints, most, deadline, shown), variables=columns)
 
-    return run_search("listing", time_limit, named)
-
-
-def list_solutions(
-    constraints: Constraints, limit: int, deadline: Deadline, projection: Indices | None = None
-) -> SolutionList:
-    width = constraints.n if projection is None else len(projection)
-    limit = min(limit, MAX_LISTED_VALUES // max(1, width))
-    with suppress(OutOfTime):
-        if projection is None and (found := solve_dense(constraints, deadline)) is not None:
-            return SolutionList(found[:limit], found.complete and len(found) <= limit)
-    return list_by_branching(constraints, limit, deadline, projection)
+    return run_search("listing", time_limit, search)
 
 
 def list_by_branching(
@@ -123,12 +110,15 @@ def list_by_branching(
     size, complete, model = 0, False, None
     with suppress(OutOfTime):
         deadline.check()
-        formula = compact_formula(constraints, deadline)
+        formula = Formula.of(constraints, deadline, projection)
         with formula.solver(deadline) as solver:
             known = None if solution is None else solution[formula.variables]
-            if (model := first_solution(formula, solver, deadline, known)) is None:
+            if (model := first_solution(formula, solver, known)) is None:
                 return SolutionList(rows[:0].copy(), True)
-            for cube in _cubes_on(formula, solver, model, rows.shape[1], projection):
+            cube, used = np.zeros(rows.shape[1], np.int8), formula.variables[formula.counted]
+            columns = used if projection is None else np.searchsorted(projection, used)
+            for values in _disjoint_cubes(Brancher(formula, deadline), solver, model):
+                cube[columns] = values[formula.counted]
                 wanted = 1 << min(62, len(cube) - int(np.count_nonzero(cube)))
                 taken = min(wanted, limit - size)
                 _expand(cube, rows[size : size + taken])
@@ -138,24 +128,9 @@ def list_by_branching(
             else:
                 complete = True
     if size == 0 and model is not None:  # time ran out on the way to the first leaf
-        first = np.zeros((1, constraints.n), bool)
-        first[0, formula.variables] = model
-        return SolutionList(first[:limit, shown], False)
+        first = formula.widened(model, np.zeros(constraints.n, bool))
+        return SolutionList(first[None][:limit, shown], False)
     return SolutionList(rows if size == limit else rows[:size].copy(), complete)
-
-
-def _cubes_on(
-    formula: Formula, solver: Solver, first: Bools, width: int, projection: Indices | None
-) -> Iterator[Values]:
-    """Yield the formula's cubes with one value for each column of the list."""
-    counted, columns = np.ones(formula.n, bool), formula.variables
-    if projection is not None:
-        counted = np.isin(formula.variables, projection)
-        columns = np.searchsorted(projection, formula.variables[counted])
-    cube = np.zeros(width, np.int8)
-    for values in _disjoint_cubes(Brancher(formula, counted, solver.deadline), solver, first):
-        cube[columns] = values[counted]
-        yield cube
 
 
 def _disjoint_cubes(brancher: Brancher, solver: Solver, first: Bools) -> Iterator[Values]:

@@ -10,19 +10,21 @@ An oracle's clauses join the solver only when a candidate violates them.
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
 from prism_csp.cnf.solver import Solver, literals_of
 from prism_csp.model.arrays import Bools, Indices, Patterns
-from prism_csp.model.clauses import Clauses
+from prism_csp.model.clauses import Clauses, in_batches, subset
 from prism_csp.model.compiled import call_kernel, kernel
+from prism_csp.model.constraints import Constraints, OracleConstraints, oracle_of
 from prism_csp.model.deadline import Deadline, OutOfTime
 from prism_csp.model.oracle import Oracle
-from prism_csp.model.tuples import random_tuples
-from prism_csp.solutions.formula import answers_around, every_answer
+from prism_csp.model.tuples import all_tuples, random_tuples
+from prism_csp.solutions.formula import Formula, every_tuple
 
+_CLAUSES_AT_ONCE = 1 << 18
 _SAMPLED_BATCHES = 8
 _MOST_ADDED_BY_A_SCAN = 200_000
 
@@ -47,7 +49,43 @@ class Nearest:
             self.upper, self.solution = distance, solution
 
 
-def disjoint_cores(violated: Iterable[list[int]], deadline: Deadline) -> list[list[int]]:
+def count_violated(constraints: Constraints, target: Bools, deadline: Deadline) -> int:
+    """Count an oracle's tuples, or else the clauses."""
+    if isinstance(constraints, OracleConstraints):
+        oracle = oracle_of(constraints)
+        batches = every_tuple(oracle, deadline)
+        return sum(len(_violated(oracle, tuples, target, deadline)) for tuples in batches)
+    return sum(map(len, _violated_clauses(constraints.clauses(), target, deadline)))
+
+
+def find_nearest(
+    constraints: Constraints, nearest: Nearest, radius: int, deadline: Deadline
+) -> None:
+    """Narrow the bracket until it is closed or time runs out, which may raise `OutOfTime`."""
+    if isinstance(constraints, OracleConstraints):
+        with LazySolver(oracle_of(constraints), deadline) as lazy:
+            _close_in(nearest, lazy, [], radius)
+        return
+    formula = Formula.of(constraints, deadline)
+    target = nearest.target[formula.variables]
+    violated = chain.from_iterable(_violated_clauses(formula.clauses, target, deadline))
+    cores = _disjoint_cores(violated, deadline.share(0.2))
+    used = Nearest(target, max(nearest.lower, len(cores)))
+    with suppress(OutOfTime), formula.solver(deadline) as solver:
+        _close_in(used, solver, cores, radius)
+    nearest.lower, nearest.unsatisfiable = used.lower, used.unsatisfiable
+    if used.solution is not None:
+        nearest.offer(formula.widened(used.solution, nearest.target))
+
+
+def _violated_clauses(clauses: Clauses, target: Bools, deadline: Deadline) -> Iterator[Clauses]:
+    for number, batch in enumerate(in_batches(clauses, _CLAUSES_AT_ONCE)):
+        if number:
+            deadline.check()
+        yield subset(batch, batch.violated_by(target))
+
+
+def _disjoint_cores(violated: Iterable[list[int]], deadline: Deadline) -> list[list[int]]:
     """Return cores that need no solver: violated clauses that share no variable."""
     cores, used = [], set[int]()
     for index, clause in enumerate(violated):
@@ -59,10 +97,9 @@ def disjoint_cores(violated: Iterable[list[int]], deadline: Deadline) -> list[li
     return cores
 
 
-def close_in(
-    nearest: Nearest, solver: Solver, cores: list[list[int]], radius: int, deadline: Deadline
-) -> None:
+def _close_in(nearest: Nearest, solver: Solver, cores: list[list[int]], radius: int) -> None:
     """Close the bracket, or raise `OutOfTime`. If it is slow to close, settle `radius` first."""
+    deadline = solver.deadline
     with suppress(OutOfTime):
         solver.deadline = deadline.share(0.6)
         _raise_by_cores(nearest, solver, cores)
@@ -119,10 +156,6 @@ def _try_within(nearest: Nearest, solver: Solver, radius: int) -> None:
         nearest.lower = radius + 1
 
 
-def count_violated(oracle: Oracle, assignment: Bools, deadline: Deadline) -> int:
-    return sum(map(len, _violated(every_answer(oracle, deadline), assignment, deadline)))
-
-
 class LazySolver(Solver):
     """Solves an oracle while holding only the clauses that earlier candidates violated.
 
@@ -148,32 +181,31 @@ class LazySolver(Solver):
         for _ in range(min(_SAMPLED_BATCHES, oracle.n_tuples // (4 * size))):
             tuples = random_tuples(oracle.n, oracle.r, size, np.uint64(0), self._n_sampled)
             self._n_sampled += size
-            (violated,) = _violated([(tuples, oracle.answer(tuples))], model, self.deadline)
-            if len(violated):
+            if len(violated := _violated(oracle, tuples, model, self.deadline)):
                 self._forbid(model, violated[: 4 * oracle.n])
                 return True
         return False
 
     def _add_from_scan(self, model: Bools) -> bool:
         added = 0
-        for violated in _violated(self._unchecked_answers(model), model, self.deadline):
-            self._forbid(model, violated)
+        for tuples in self._unchecked(model):
+            self._forbid(model, violated := _violated(self._oracle, tuples, model, self.deadline))
             added += len(violated)
             if added > _MOST_ADDED_BY_A_SCAN:
                 return True
         self._scanned = model
         return added > 0
 
-    def _unchecked_answers(self, model: Bools) -> Iterator[tuple[Indices, Patterns]]:
+    def _unchecked(self, model: Bools) -> Iterator[Indices]:
         """A model can violate only tuples on which it differs from the last one scanned."""
         oracle = self._oracle
         if self._scanned is not None:
             changed = np.flatnonzero(model != self._scanned).tolist()
             if 4 * len(changed) * oracle.r < oracle.n:
                 for variable in changed:
-                    yield from answers_around(oracle, variable)
+                    yield from _tuples_around(oracle, variable)
                 return
-        yield from every_answer(oracle, self.deadline)
+        yield from every_tuple(oracle, self.deadline)
 
     def _forbid(self, model: Bools, tuples: Indices) -> None:
         if len(tuples):
@@ -181,11 +213,15 @@ class LazySolver(Solver):
             self.add_clauses(Clauses.from_patterns([(tuples, patterns[:, None])]))
 
 
-def _violated(
-    answers: Iterable[tuple[Indices, Patterns]], assignment: Bools, deadline: Deadline
-) -> Iterator[Indices]:
-    for tuples, patterns in answers:
-        yield tuples[call_kernel(deadline, _violated_rows, tuples, patterns, assignment)]
+def _tuples_around(oracle: Oracle, variable: int) -> Iterator[Indices]:
+    """Yield every tuple that holds `variable`."""
+    for others in all_tuples(oracle.n - 1, oracle.r - 1, oracle.timed_rows):
+        yield np.sort(np.insert(others + (others >= variable), 0, variable, axis=1))
+
+
+def _violated(oracle: Oracle, tuples: Indices, assignment: Bools, deadline: Deadline) -> Indices:
+    rows = call_kernel(deadline, _violated_rows, tuples, oracle.answer(tuples), assignment)
+    return tuples.take(rows, axis=0)
 
 
 @kernel

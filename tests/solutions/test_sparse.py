@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -16,7 +17,7 @@ from prism_csp.solutions import bounds, count, subcubes
 from prism_csp.solutions.clusters import search, unlisted
 from prism_csp.solutions.clusters.result import Bracket
 from prism_csp.solutions.first import free_around
-from prism_csp.solutions.formula import compact_formula
+from prism_csp.solutions.formula import Formula
 from prism_csp.solutions.subcubes import SubcubeTree
 
 
@@ -169,11 +170,11 @@ def test_merged_subcubes_are_a_cover_by_clusters(brute, monkeypatch, seed):
 
 @given(st.data())
 def test_a_cube_around_a_solution_is_a_lower_bound(brute, data):
-    formula = compact_formula(data.draw(brute.formulas(8)), Deadline())
+    formula = Formula.of(data.draw(brute.formulas(8)), Deadline())
     rows = brute.solutions(pc.Constraints.from_clauses(formula.clauses, n=formula.n))
     counted = np.arange(formula.n) % 4 != data.draw(st.integers(0, 4))
     for row in rows[:3]:
-        n_free = free_around(formula, row.copy(), counted, Deadline())
+        n_free = free_around(replace(formula, counted=counted), row.copy(), Deadline())
         assert 2**n_free <= len({each.tobytes() for each in rows[:, counted]})
-    pairs = compact_formula(pc.Constraints.from_clauses([[1, 2], [3, 4], [4, 5]]), Deadline())
-    assert free_around(pairs, np.ones(5, bool), np.ones(5, bool), Deadline()) == 3
+    pairs = Formula.of(pc.Constraints.from_clauses([[1, 2], [3, 4], [4, 5]]), Deadline())
+    assert free_around(pairs, np.ones(5, bool), Deadline()) == 3

@@ -1,7 +1,5 @@
 """The certificate file: one keyword a line, with assignments as strings of 0 and 1."""
 
-from __future__ import annotations
-
 import hashlib
 import re
 from collections.abc import Iterator
@@ -12,7 +10,7 @@ import numpy as np
 from prism_csp.formats.files import File, atomic_write
 from prism_csp.formats.input_stream import input_name, read_blocks
 from prism_csp.model.arrays import Bools
-from prism_csp.model.clauses import Clauses
+from prism_csp.model.clauses import Clauses, in_batches
 from prism_csp.model.deadline import Deadline
 from prism_csp.model.errors import FormatError
 from prism_csp.model.limits import require_at_most
@@ -67,11 +65,9 @@ class Certificate:
 def fingerprint(clauses: Clauses, deadline: Deadline) -> str:
     """Hash the literals in order, each clause closed by 0, as little-endian 32-bit integers."""
     digest = hashlib.sha256()
-    for first in range(0, len(clauses), _CLAUSES_AT_ONCE):
+    for batch in in_batches(clauses, _CLAUSES_AT_ONCE):
         deadline.check()
-        offsets = clauses.offsets[first : first + _CLAUSES_AT_ONCE + 1]
-        body = np.insert(clauses.literals[offsets[0] : offsets[-1]], offsets[1:] - offsets[0], 0)
-        digest.update(body.astype("<i4").data)
+        digest.update(np.insert(batch.literals, batch.offsets[1:], 0).astype("<i4").data)
     return digest.hexdigest()
 
 

@@ -12,7 +12,7 @@ from prism_csp.cnf.bits import Packed
 from prism_csp.cnf.index import Indexed
 from prism_csp.cnf.solver import Solver
 from prism_csp.model.arrays import Bools, Indices
-from prism_csp.model.clauses import Clauses
+from prism_csp.model.clauses import Clauses, count_by_clause
 from prism_csp.model.constraints import Constraints, OracleConstraints, oracle_of
 from prism_csp.model.deadline import Deadline, OutOfTime
 from prism_csp.solutions.bounds import sauer_shelah_bound
@@ -63,9 +63,7 @@ class Structure(NamedTuple):
     def clauses(self) -> list[list[int]]:
         """Return the structure as clauses, which spare another solver from finding it again."""
         tied = np.flatnonzero(self.leaders != np.arange(len(self.leaders))).tolist()
-        return [
-            clause for variable in tied for clause in self.ties(variable, self.leaders[variable])
-        ]
+        return [clause for each in tied for clause in self.ties(each, self.leaders[each])]
 
     def ties(self, variable: int, leader: int) -> list[list[int]]:
         """Return the clauses that say that `variable` follows `leader`."""
@@ -231,11 +229,8 @@ class SolutionSet:
         variables, widths = np.abs(literals) - 1, np.diff(offsets)
         for solution in self.sample(min(BATCH, 1 + _MOST_VALUES // (1 + len(literals)))):
             is_true = solution[variables] == (literals > 0)
-            n_true = np.diff(np.concatenate([[0], is_true.cumsum()])[offsets])
-            flippable += (
-                np.bincount(variables[is_true & np.repeat(n_true == 1, widths)], minlength=self.n)
-                == 0
-            )
+            is_sole = is_true & np.repeat(count_by_clause(is_true, offsets) == 1, widths)
+            flippable += np.bincount(variables[is_sole], minlength=self.n) == 0
         loosest = np.zeros(self.n, bool)
         loosest[np.argsort(-flippable, stable=True)[:d]] = True
         return loosest
