@@ -28,7 +28,7 @@ from prism_csp.model.tuples import all_tuples
 Bans: TypeAlias = NDArray[np.int32]
 Banned: TypeAlias = NDArray[np.uint8]
 """For each prefix, bit b says that the value b is banned."""
-BOTH_BANNED = 3
+_BOTH_BANNED = 3
 
 _CLAUSES_AT_ONCE = 1 << 16
 _BLOCK_WORDS = 32
@@ -87,6 +87,13 @@ class Tour:
 
 def n_allowed(banned: Banned) -> int:
     return int(2 * len(banned) - np.bitwise_count(banned).sum())
+
+
+def thin(banned: Banned, size: int) -> None:
+    """Ban both values for all but `size` of the prefixes that have one, evenly along the tour."""
+    alive = np.flatnonzero(banned != _BOTH_BANNED)
+    kept = np.linspace(0, len(alive) - 1, min(len(alive), size), dtype=int)
+    banned[np.delete(alive, kept)] = _BOTH_BANNED
 
 
 def bans_in_clauses(
@@ -193,9 +200,8 @@ def _tabulate(bans: Bans, table: Packed) -> None:
         for column in range(1, bans.shape[1]):
             own = bans[row, column]
             other = bans[row, 3 - column] if bans.shape[1] == 3 else 0
-            table[other, bans[row, 0], own & 1, own >> 7] |= np.uint64(1) << np.uint64(
-                own >> 1 & 63
-            )
+            bit = np.uint64(1) << np.uint64(own >> 1 & 63)
+            table[other, bans[row, 0], own & 1, own >> 7] |= bit
 
 
 @kernel

@@ -12,14 +12,7 @@ from typing import TypeAlias
 import numpy as np
 
 from prism_csp.cnf.bits import Packed, as_bits, as_rows
-from prism_csp.cnf.prefixes import (
-    BOTH_BANNED,
-    Bans,
-    Tour,
-    bans_from_oracle,
-    bans_in_clauses,
-    n_allowed,
-)
+from prism_csp.cnf.prefixes import Bans, Tour, bans_from_oracle, bans_in_clauses, n_allowed, thin
 from prism_csp.model.arrays import Bools, Indices
 from prism_csp.model.compile_time import clock
 from prism_csp.model.constraints import Constraints, OracleConstraints, oracle_of
@@ -83,9 +76,8 @@ def extend_prefixes(constraints: Constraints, deadline: Deadline) -> PackedSolut
         elif not is_whole and most > _LEAST_SAMPLE and pace.is_behind(n_done):
             most //= 2
         if size > most:
-            is_whole, alive = False, np.flatnonzero(banned != BOTH_BANNED)
-            kept = np.linspace(0, len(alive) - 1, min(len(alive), most * 3 // 4), dtype=int)
-            banned[np.delete(alive, kept)] = BOTH_BANNED
+            is_whole = False
+            thin(banned, most * 3 // 4)
         tour.extend(banned)
         if not len(tour.prefixes):
             return PackedSolutions(np.zeros((0, n // 64 + 1), np.uint64), n, is_whole)

@@ -30,22 +30,19 @@ _SAVINGS = np.array([0, 0, 424, 197, 95, 46, 23, 11])
 
 
 class _Tree(NamedTuple):
+    formula: Indexed
+    counted: Bools
+    by_points: bool
     nodes: Indices
     """A row for each node, after its parent's. `_NEXT` links the leaves of one size."""
     leaves: Indices
     """The first leaf of each size that is yet to be split."""
     tally: Indices
     """The number of nodes, and the greatest size that `leaves` may have."""
-    counted: Bools
-    by_points: bool
-
-
-class _Scratch(NamedTuple):
     values: Values
+    """What the node in hand fixes. `trail` lists it, and `scores` are those of its literals."""
     trail: Indices
     scores: Floats
-    candidates: Indices
-    is_used: Bools
 
 
 class SubcubeTree:
@@ -59,25 +56,25 @@ class SubcubeTree:
         self, clauses: Clauses, counted: Bools, deadline: Deadline, *, by_points: bool = False
     ) -> None:
         n = len(counted)
-        self._formula = index(clauses, n, deadline)
-        self._scratch = _Scratch(
-            np.zeros(n, np.int8),
-            np.empty(n + 1, np.int64),
-            np.zeros(2 * n + 2),
-            np.empty(_CANDIDATES, np.int64),
-            np.zeros(n, bool),
+        self._tree = _Tree(
+            formula=index(clauses, n, deadline),
+            counted=counted,
+            by_points=by_points,
+            nodes=np.empty((_MOST_NODES + 2, 4), np.int64),
+            leaves=np.full(n + 1, _NONE),
+            tally=np.zeros(2, np.int64),
+            values=np.zeros(n, np.int8),
+            trail=np.empty(n + 1, np.int64),
+            scores=np.zeros(2 * n + 2),
         )
-        nodes = np.empty((_MOST_NODES + 2, 4), np.int64)
-        self._tree = _Tree(nodes, np.full(n + 1, _NONE), np.zeros(2, np.int64), counted, by_points)
-        self._call(deadline, _add_child, _NONE, NO_LITERAL, 0)
+        call_kernel(deadline, _add_child, self._tree, _NONE, NO_LITERAL, 0)
 
     def grow(self, least: int, deadline: Deadline) -> bool:
         """Split leaves larger than `least`. Return whether that ended before the time did."""
-        tally, arguments = self._tree.tally, (self._formula, self._tree, self._scratch, least)
+        tree, size = self._tree, 1
         with suppress(OutOfTime):
-            size = 1
-            while tally[1] > least and tally[0] < _MOST_NODES:
-                in_slices(deadline, _split_largest, size, *arguments, _MOST_NODES, most=64)
+            while tree.tally[1] > least and tree.tally[0] < _MOST_NODES:
+                in_slices(deadline, _split_largest, size, tree, least, _MOST_NODES, most=64)
                 size = min(2 * size, 4096)
             return True
         return False
@@ -96,30 +93,25 @@ class SubcubeTree:
 
     def subcubes(self, cut: Indices, deadline: Deadline) -> Iterator[Values]:
         for node in cut.tolist():
-            self._call(deadline, _go_to, node)
-            yield self._scratch.values.copy()
-
-    def _call(self, deadline: Deadline, step: Callable[..., int], *args: int) -> None:
-        call_kernel(deadline, step, self._formula, self._tree, self._scratch, *args)
+            call_kernel(deadline, _go_to, self._tree, node)
+            yield self._tree.values.copy()
 
 
 @kernel
-def _go_to(formula: Indexed, tree: _Tree, scratch: _Scratch, node: int) -> int:
+def _go_to(tree: _Tree, node: int) -> int:
     """Assign what a node fixes, and return the length of the trail."""
-    scratch.values.fill(0)
+    tree.values.fill(0)
     length = 0
     while node != _NONE:
         literal = tree.nodes[node, _LITERAL]
-        if literal == NO_LITERAL or not scratch.values[abs(literal) - 1]:
-            length = propagate(formula, scratch.values, scratch.trail, length, literal)[0]
+        if literal == NO_LITERAL or not tree.values[abs(literal) - 1]:
+            length = propagate(tree.formula, tree.values, tree.trail, length, literal)[0]
         node = tree.nodes[node, _PARENT]
     return length
 
 
 @kernel
-def _split_largest(
-    formula: Indexed, tree: _Tree, scratch: _Scratch, least: int, room: int, start: int, stop: int
-) -> None:
+def _split_largest(tree: _Tree, least: int, room: int, start: int, stop: int) -> None:
     for _ in range(start, stop):
         while tree.tally[1] > least and tree.leaves[tree.tally[1]] == _NONE:
             tree.tally[1] -= 1
@@ -127,52 +119,50 @@ def _split_largest(
             return
         node = tree.leaves[tree.tally[1]]
         tree.leaves[tree.tally[1]] = tree.nodes[node, _NEXT]
-        length = _go_to(formula, tree, scratch, node)
-        chosen, is_forced = _look_ahead(formula, tree, scratch, length)
+        length = _go_to(tree, node)
+        chosen, is_forced = _look_ahead(tree, length)
         if chosen:
-            _add_child(formula, tree, scratch, node, chosen, length)
+            _add_child(tree, node, chosen, length)
             if not is_forced:
-                _add_child(formula, tree, scratch, node, -chosen, length)
+                _add_child(tree, node, -chosen, length)
 
 
 @kernel
-def _add_child(
-    formula: Indexed, tree: _Tree, scratch: _Scratch, parent: int, literal: int, length: int
-) -> int:
-    values, node = scratch.values, tree.tally[0]
-    end, holds, _ = propagate(formula, values, scratch.trail, length, literal)
+def _add_child(tree: _Tree, parent: int, literal: int, length: int) -> int:
+    values, node = tree.values, tree.tally[0]
+    end, holds, _ = propagate(tree.formula, values, tree.trail, length, literal)
     size = _EMPTY
     if holds:
         size = 0
         for variable in range(len(values)):
             size += tree.counted[variable] & (values[variable] == 0)
         if tree.by_points:
-            size -= _bits_ruled_out(formula, tree.counted, scratch)
+            size -= _bits_ruled_out(tree)
         tree.nodes[node, _NEXT], tree.leaves[size] = tree.leaves[size], node
         tree.tally[1] = max(tree.tally[1], size)
     tree.nodes[node, _PARENT], tree.nodes[node, _LITERAL] = parent, literal
     tree.nodes[node, _SIZE] = size
     tree.tally[0] += 1
     for place in range(length, end):
-        values[abs(scratch.trail[place]) - 1] = 0
+        values[abs(tree.trail[place]) - 1] = 0
     return int(node)
 
 
 @kernel
-def _look_ahead(formula: Indexed, tree: _Tree, scratch: _Scratch, length: int) -> tuple[int, bool]:
+def _look_ahead(tree: _Tree, length: int) -> tuple[int, bool]:
     """Return a literal to branch on, or 0 if none is needed; and whether its opposite fails."""
-    values, trail = scratch.values, scratch.trail
+    values, trail = tree.values, tree.trail
     best, top, work = 0, -1.0, 0
-    for variable in scratch.candidates[: _choose_candidates(formula, tree.counted, scratch)]:
+    for variable in _candidates(tree):
         product = 1.0
         for literal in (variable + 1, -variable - 1):
-            end, holds, visited = propagate(formula, values, trail, length, literal)
+            end, holds, visited = propagate(tree.formula, values, trail, length, literal)
             gain = 0.0
             for place in range(length, end):
                 fixed = abs(trail[place]) - 1
                 values[fixed] = 0
                 # Shortened clauses promise more to come.
-                gain += tree.counted[fixed] + scratch.scores[2 * fixed + (trail[place] > 0)]
+                gain += tree.counted[fixed] + tree.scores[2 * fixed + (trail[place] > 0)]
             if not holds:
                 return -literal, True
             product, work = product * gain, work + visited
@@ -184,12 +174,12 @@ def _look_ahead(formula: Indexed, tree: _Tree, scratch: _Scratch, length: int) -
 
 
 @kernel
-def _choose_candidates(formula: Indexed, counted: Bools, scratch: _Scratch) -> int:
+def _candidates(tree: _Tree) -> Indices:
     """List the counted variables that are most often in short open clauses, with either sign."""
-    literals, offsets = formula.literals, formula.offsets
-    values, scores, candidates = scratch.values, scratch.scores, scratch.candidates
+    literals, offsets, _, _, falsifiable = tree.formula
+    values, scores = tree.values, tree.scores
     scores.fill(0)
-    for clause in formula.falsifiable:
+    for clause in falsifiable:
         n_open, is_satisfied = 0, False
         for position in range(offsets[clause], offsets[clause + 1]):
             truth = values[abs(literals[position]) - 1] * literals[position]
@@ -198,11 +188,11 @@ def _choose_candidates(formula: Indexed, counted: Bools, scratch: _Scratch) -> i
             weight = 0.25 ** min(n_open, 20)
             for position in range(offsets[clause], offsets[clause + 1]):
                 scores[2 * (abs(literals[position]) - 1) + (literals[position] < 0)] += weight
-    size, ranks = 0, np.empty(len(candidates))
+    size, candidates, ranks = 0, np.empty(_CANDIDATES, np.int64), np.empty(_CANDIDATES)
     for variable in range(len(values)):
         true, false = scores[2 * variable], scores[2 * variable + 1]
         rank = true * false + 0.01 * (true + false)
-        if rank > 0 and counted[variable] and not values[variable]:
+        if rank > 0 and tree.counted[variable] and not values[variable]:
             place, size = size, min(size + 1, len(candidates))
             while place and ranks[place - 1] < rank:
                 if place < size:
@@ -210,22 +200,17 @@ def _choose_candidates(formula: Indexed, counted: Bools, scratch: _Scratch) -> i
                 place -= 1
             if place < size:
                 candidates[place], ranks[place] = variable, rank
-    return size
+    return candidates[:size]
 
 
 @kernel
-def _bits_ruled_out(formula: Indexed, counted: Bools, scratch: _Scratch) -> int:
+def _bits_ruled_out(tree: _Tree) -> int:
     """Add up the savings of open clauses that share no variable, short ones first."""
-    literals, offsets, values, is_used = (
-        formula.literals,
-        formula.offsets,
-        scratch.values,
-        scratch.is_used,
-    )
-    is_used.fill(False)
+    literals, offsets, _, _, falsifiable = tree.formula
+    values, counted, is_used = tree.values, tree.counted, np.zeros(len(tree.values), np.bool_)
     saved = 0
     for widest in (2, len(_SAVINGS) - 1):
-        for clause in formula.falsifiable:
+        for clause in falsifiable:
             n_open = 0
             for position in range(offsets[clause], offsets[clause + 1]):
                 variable = abs(literals[position]) - 1

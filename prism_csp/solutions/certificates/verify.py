@@ -55,9 +55,8 @@ class Verification:
 
     def __repr__(self) -> str:
         if not self.valid:
-            return (
-                f"<Verification: {'undecided' if self.valid is None else 'invalid'}: {self.reason}>"
-            )
+            verdict = "undecided" if self.valid is None else "invalid"
+            return f"<Verification: {verdict}: {self.reason}>"
         bracket, d = describe_bracket(self.lower, self.upper, MAX_DIGITS), self.max_distance
         return f"<Verification: valid, {bracket} clusters at eps={exactly(self.eps)} (d={d:,})>"
 

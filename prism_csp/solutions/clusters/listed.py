@@ -15,15 +15,9 @@ from prism_csp.solutions.clusters.balls import MAX_BALLS, Balls
 from prism_csp.solutions.clusters.flips import cover_by_matching
 from prism_csp.solutions.clusters.highs import BRIEF_SECONDS, solve_cover
 from prism_csp.solutions.clusters.local_search import anneal, shrink_cover
-from prism_csp.solutions.clusters.near_graph import (
-    CliquePool,
-    Sets,
-    connected_sets,
-    drop_dominated,
-    near_graph,
-)
+from prism_csp.solutions.clusters.near_graph import CliquePool, Sets, find_islands
 from prism_csp.solutions.clusters.packed import FirstFit, from_the_edge, greedy_separated, regrouped
-from prism_csp.solutions.clusters.proofs import MAX_CLUSTERS, Weights, cover_with, weigh_all_cliques
+from prism_csp.solutions.clusters.proofs import MAX_CLUSTERS, Proof, cover_with, weigh_all_cliques
 from prism_csp.solutions.clusters.result import Bracket, Group, LowerWitness
 from prism_csp.solutions.clusters.search import ClusterSearch, Technique
 from prism_csp.solutions.dense import Rows
@@ -110,8 +104,7 @@ class Island:
             self.separated = greedy_separated(points, self.separated, d, deadline)
         names, self.labels = np.unique(labels, return_inverse=True)
         self.lower, self.upper = len(self.separated), len(names)
-        self.weights: Weights | None = None
-        self.core: tuple[Indices, int] | None = None
+        self.proof, self.is_weighed = Proof(self.separated, self.lower), False
         self.improved_at = 0
         self._pool: CliquePool | None = None
 
@@ -122,12 +115,12 @@ class Island:
 
     def pool(self, deadline: Deadline) -> CliquePool:
         if self._pool is None:
-            self._pool = CliquePool(self.points, near_graph(self.points, self.d, deadline))
+            self._pool = CliquePool(self.points, self.d, deadline)
         return self._pool
 
-    def offer_weights(self, weights: Weights | None) -> None:
-        if weights is not None:
-            self.weights, self.lower = weights, max(self.lower, weights.lower)
+    def offer_proof(self, proof: Proof) -> None:
+        self.proof = max(proof, self.proof, key=lambda each: each.needs)
+        self.lower = max(self.lower, proof.needs)
 
     def offer_labels(self, labels: Indices) -> None:
         names, renamed = np.unique(labels, return_inverse=True)
@@ -136,14 +129,8 @@ class Island:
 
     def witness(self, rows: Rows, members: Indices) -> Group | None:
         """Return the best proof of a lower bound that beats the separated set, if there is one."""
-        groups = []
-        if self.weights is not None:
-            weights, needs = self.weights
-            groups.append(Group(rows[members[weights > 0]], needs, weights[weights > 0]))
-        if self.core is not None:
-            groups.append(Group(rows[members[self.core[0]]], self.core[1], None))
-        stronger = [group for group in groups if group.needs > len(self.separated)]
-        return max(stronger, key=lambda group: group.needs, default=None)
+        points, needs, weights = self.proof
+        return Group(rows[members[points]], needs, weights) if needs > len(self.separated) else None
 
 
 class Islands:
@@ -152,10 +139,10 @@ class Islands:
     def __init__(self, search: ClusterSearch, deadline: Deadline) -> None:
         points, d, labels = search.points, search.bracket.d, search.bracket.labels
         assert labels is not None
-        self._rows, self._order = search.rows, from_the_edge(points)
-        near = near_graph(points[self._order], d, deadline)
-        self._dropped, self._hosts = drop_dominated(near, deadline.share(0.3))
-        sets = (self._order[own] for own in connected_sets(near, self._hosts < 0, deadline))
+        self._rows, order = search.rows, from_the_edge(points)
+        found, hosts = find_islands(points[order], d, deadline)
+        self._hosts = order[hosts][np.argsort(order)]
+        sets = (order[own] for own in found)
         self.members = {Island(points[own], d, labels[own], deadline): own for own in sets}
 
     def report_to(self, bracket: Bracket) -> None:
@@ -163,18 +150,14 @@ class Islands:
         bracket.offer_separated(self._rows[np.concatenate(list(far.values()))])
         bracket.offer_lower(sum(island.lower for island in far))
         groups = {island: island.witness(self._rows, own) for island, own in self.members.items()}
-        if any(groups.values()):
+        if stronger := tuple(filter(None, groups.values())):
             lone = [point for island in far if groups[island] is None for point in far[island]]
-            bracket.offer_witness(
-                LowerWitness(self._rows[lone], tuple(filter(None, groups.values())))
-            )
+            bracket.offer_witness(LowerWitness(self._rows[lone], stronger))
         if sum(island.upper for island in far) < bracket.upper:
-            labels, used = np.empty(len(self._order), np.int64), 0
+            labels, used = np.empty(len(self._hosts), np.int64), 0
             for island, own in self.members.items():
                 labels[own], used = used + island.labels, used + island.upper
-            for guest in self._dropped[::-1].tolist():
-                labels[self._order[guest]] = labels[self._order[self._hosts[guest]]]
-            bracket.offer_labels(labels)
+            bracket.offer_labels(labels[self._hosts])
 
 
 def _on_open_islands(improve: Callable[[Island, ClusterSearch, Deadline], None]) -> Technique:
@@ -239,8 +222,10 @@ def search_covers(island: Island, search: ClusterSearch, deadline: Deadline) -> 
 @_on_open_islands
 def weigh_cliques(island: Island, _: ClusterSearch, deadline: Deadline) -> None:
     """Solve the linear relaxation, if every maximal clique is known."""
-    if (pool := island.pool(deadline)).complete and island.weights is None:
-        island.offer_weights(weigh_all_cliques(Sets.of(pool.listed), deadline))
+    is_due = (pool := island.pool(deadline)).complete and not island.is_weighed
+    if is_due and (proof := weigh_all_cliques(Sets.of(pool.listed), deadline)):
+        island.is_weighed = True
+        island.offer_proof(proof)
 
 
 @_on_open_islands
@@ -251,8 +236,7 @@ def colour_by_sat(island: Island, _: ClusterSearch, deadline: Deadline) -> None:
             return
         labels, core = attempt
         if labels is None:
-            island.lower += 1
-            island.core = core, island.lower
+            island.offer_proof(Proof(core, island.lower + 1))
         else:
             island.offer_labels(labels)
 
@@ -263,7 +247,7 @@ def branch_and_bound(island: Island, search: ClusterSearch, deadline: Deadline) 
 
     HiGHS cannot resume, so one long run is worth more than several of growing length.
     """
-    if not (pool := island.pool(deadline)).complete or island.weights is None:
+    if not island.is_weighed:  # which also takes every maximal clique
         return
     if search.effort == 2:
         share = deadline.share(at_most=BRIEF_SECONDS)
@@ -273,7 +257,7 @@ def branch_and_bound(island: Island, search: ClusterSearch, deadline: Deadline) 
         island.improved_at = search.effort
     else:
         return
-    cliques = Sets.of(pool.listed)
+    cliques = Sets.of(island.pool(deadline).listed)
     found = solve_cover(*cliques, island.upper, share)
     island.offer_labels(cliques.labels(np.flatnonzero(found.values > 0.5), len(island.labels)))
     island.lower = max(island.lower, found.lower)

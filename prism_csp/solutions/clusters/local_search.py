@@ -24,38 +24,37 @@ _WORK_A_RUN, _WORK_A_STEP = 5 * 10**8, 300
 _CHOSEN, _BEST, _UNCOVERED = range(3)
 
 
+class _Annealing(NamedTuple):
+    members: Indices
+    columns: Packed
+    """The point of each member."""
+    best: Indices
+    sizes: Indices
+    """How much of `members` and of `best` is in use."""
+
+
 def anneal(
     points: Packed, d: int, start: Indices, effort: int, key: Word, deadline: Deadline
 ) -> Indices:
     """Return the largest separated set met in one run from the set `start`."""
     cost = _WORK_A_STEP + len(start) * points.shape[1]
     steps = effort * min(_STEPS_A_POINT * len(points), 1 + _WORK_A_RUN // cost)
-    members, best, gaps = np.empty((3, len(points)), np.int64)
+    members, best = np.empty((2, len(points)), np.int64)
     columns, sizes = np.empty(points.shape[::-1], np.uint64), np.full(2, len(start))
     members[: len(start)] = best[: len(start)] = start
     columns[:, : len(start)] = points[start].T
-    state = members, columns, best, gaps, sizes
+    state = _Annealing(members, columns, best, sizes)
     with suppress(OutOfTime):
-        in_slices(deadline, _anneal, steps, points, d, *state, key, steps, most=1 << 17)
+        in_slices(deadline, _anneal, steps, points, d, state, key, steps, most=1 << 17)
     return best[: sizes[1]].copy()
 
 
 @kernel
 def _anneal(
-    points: Packed,
-    d: int,
-    members: Indices,
-    columns: Packed,
-    best: Indices,
-    gaps: Indices,
-    sizes: Indices,
-    key: Word,
-    steps: int,
-    start: int,
-    stop: int,
+    points: Packed, d: int, state: _Annealing, key: Word, steps: int, start: int, stop: int
 ) -> None:
-    """Each member has its point in `columns`. `sizes` are those of `members` and `best`."""
-    size, odds = sizes[0], 1
+    members, columns, best, sizes = state
+    size, odds, gaps = sizes[0], 1, np.empty(len(members), np.int64)
     for step in range(start, stop):
         if step == start or step % 1024 == 0:
             odds = int(1 / (_HOT * (_COLD / _HOT) ** (step / steps)))

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from prism_csp.cnf.bits import Packed, as_bits, as_rows, clear_bit, has_bit, lowest_bit
-from prism_csp.model.arrays import Bools, Indices
+from prism_csp.cnf.index import holders_of
+from prism_csp.model.arrays import Indices
 from prism_csp.model.compiled import call_kernel, in_slices, kernel
 from prism_csp.model.deadline import Deadline, OutOfTime
 from prism_csp.solutions.clusters.packed import distance
@@ -21,37 +22,39 @@ _MOST_MEMBERS = 3_000_000
 _MOST_EDGES_TO_LIST = 150_000
 
 
-def near_graph(points: Packed, d: int, deadline: Deadline) -> Packed:
+def find_islands(points: Packed, d: int, deadline: Deadline) -> tuple[list[Indices], Indices]:
+    """Return the connected components of the points that are not dominated, and all the hosts."""
+    near = _near_graph(points, d, deadline)
+    hosts = _drop_dominated(near, deadline.share(0.3))
+    kept = as_bits(hosts == np.arange(len(hosts)))
+    found, ends = call_kernel(deadline, _search_breadth_first, near, kept)
+    return np.split(found, ends[:-1]), hosts
+
+
+def _near_graph(points: Packed, d: int, deadline: Deadline) -> Packed:
     near = np.zeros((len(points), -(-len(points) // 64)), np.uint64)
     in_slices(deadline, _fill_rows, len(points), points, d, near)
     return near
 
 
-def drop_dominated(near: Packed, deadline: Deadline) -> tuple[Indices, Indices]:
+def _drop_dominated(near: Packed, deadline: Deadline) -> Indices:
     """Drop each point that is near everything that some other point, its host, is near.
 
     It can join its host's cluster and never beats its host in a separated set, so neither optimum
-    changes. Return the points dropped, in order, and every point's host (-1 if it was kept).
+    changes. Return every point's host among those kept, which are their own.
     """
     kept = as_bits(np.ones(len(near), bool))
-    stale = kept.copy()
-    hosts, turns = np.full((2, len(near)), -1)
-    clock = np.zeros(1, np.int64)
+    stale, hosts = kept.copy(), np.arange(len(near))
     with suppress(OutOfTime):
         while (stale & kept).any():
-            arguments = near, kept, stale, hosts, turns, clock
-            in_slices(deadline, _drop_guests, len(near), *arguments, most=64)
-    return turns[: clock[0]], hosts
-
-
-def connected_sets(near: Packed, among: Bools, deadline: Deadline) -> list[Indices]:
-    """Return the connected components of the subgraph on `among`."""
-    found, ends = call_kernel(deadline, _search_breadth_first, near, as_bits(among))
-    return np.split(found, ends[:-1])
+            in_slices(deadline, _drop_guests, len(near), near, kept, stale, hosts, most=64)
+    while (hosts[hosts] != hosts).any():  # a host may have been dropped in its turn
+        hosts = hosts[hosts]
+    return hosts
 
 
 @kernel
-def list_common(first: Packed, second: Packed, found: Indices) -> int:
+def _list_common(first: Packed, second: Packed, found: Indices) -> int:
     """Write the indices that are set in both rows to `found`, and return how many there are."""
     size = 0
     for word in range(len(first)):
@@ -74,14 +77,7 @@ def _fill_rows(points: Packed, d: int, near: Packed, start: int, stop: int) -> N
 
 @kernel
 def _drop_guests(
-    near: Packed,
-    kept: Packed,
-    stale: Packed,
-    hosts: Indices,
-    turns: Indices,
-    clock: Indices,
-    start: int,
-    stop: int,
+    near: Packed, kept: Packed, stale: Packed, hosts: Indices, start: int, stop: int
 ) -> None:
     """`stale` marks the points that have lost a neighbour since they were last tried as hosts."""
     guests, words = np.empty(len(near), np.int64), np.empty(len(kept), np.int64)
@@ -93,7 +89,7 @@ def _drop_guests(
         for word in range(len(kept)):
             words[n_words] = word
             n_words += (near[host, word] & kept[word]) != 0
-        for guest in guests[: list_common(near[host], kept, guests)]:
+        for guest in guests[: _list_common(near[host], kept, guests)]:
             dominated = guest != host
             for word in words[:n_words]:
                 if near[host, word] & kept[word] & ~near[guest, word]:
@@ -101,8 +97,7 @@ def _drop_guests(
                     break
             if dominated:
                 clear_bit(kept, guest)
-                hosts[guest], turns[clock[0]] = host, guest
-                clock[0] += 1
+                hosts[guest] = host
                 for word in range(len(kept)):
                     stale[word] |= near[guest, word]
 
@@ -116,7 +111,7 @@ def _search_breadth_first(near: Packed, unseen: Packed) -> tuple[Indices, Indice
             clear_bit(unseen, source)
             found[size], head, size = source, size, size + 1
             while head < size:
-                reached = list_common(near[found[head]], unseen, found[size:])
+                reached = _list_common(near[found[head]], unseen, found[size:])
                 for point in found[size : size + reached]:
                     clear_bit(unseen, point)
                 head, size = head + 1, size + reached
@@ -137,10 +132,9 @@ class Sets(NamedTuple):
 
     def holders(self) -> "Sets":
         """For each point, list the sets that hold it."""
-        from scipy.sparse import csr_array
-
-        by_point = csr_array((np.ones(len(self.members), bool), *self)).tocsc()
-        return Sets(by_point.indices.astype(np.int64), by_point.indptr.astype(np.int64))
+        members, n_points = self.members.astype(np.int32), int(self.members.max()) + 1
+        starts, holders = holders_of(members, self.starts, n_points, Deadline())
+        return Sets(holders.astype(np.int64), starts)
 
     def labels(self, chosen: Indices, n_points: int) -> Indices:
         """Label each point with the first chosen set that holds it, or -1."""
@@ -151,13 +145,13 @@ class Sets(NamedTuple):
 
 
 class CliquePool:
-    def __init__(self, points: Packed, near: Packed) -> None:
+    def __init__(self, points: Packed, d: int, deadline: Deadline) -> None:
         self.complete = False
         """Whether `listed` holds every maximal clique."""
         self.listed: list[Indices] = []
         self._kept: dict[bytes, Indices] = {}
         self._n_listed_members = self._n_kept_members = 0
-        self._near = near
+        self._near = near = _near_graph(points, d, deadline)
         self._points, self._scratch = points, np.empty(len(near), np.int64)
         n_edges = int(np.bitwise_count(near).sum()) // 2
         self._unlisted = _maximal_cliques(near) if n_edges <= _MOST_EDGES_TO_LIST else None
@@ -228,7 +222,7 @@ def _near_all(near: Packed, seed: Indices, found: Indices) -> Indices:
     for point in seed:
         for word in range(len(common)):
             common[word] &= near[point, word]
-    return found[: list_common(common, common, found)]
+    return found[: _list_common(common, common, found)]
 
 
 @kernel
@@ -240,4 +234,4 @@ def _take_clique(near: Packed, order: Indices, found: Indices) -> Indices:
             taken[point >> 6] |= np.uint64(1) << np.uint64(point & 63)
             for word in range(len(allowed)):
                 allowed[word] &= near[point, word]
-    return found[: list_common(taken, taken, found)].copy()
+    return found[: _list_common(taken, taken, found)].copy()

@@ -13,6 +13,8 @@ from prism_csp.solutions.dense import Rows
 
 
 class _Clusters(NamedTuple):
+    labels: Indices
+    """Each point's cluster, or -1 while it has none."""
     arena: Packed
     """One member a column, with each cluster's side by side."""
     starts: Indices
@@ -40,9 +42,8 @@ def distances_from(points: Packed, index: int) -> Indices:
 
 def from_the_edge(points: Packed, start: int = 0) -> Indices:
     """Order the points by distance from an outlying one, so that greedy choices pack tightly."""
-    return np.argsort(
-        distances_from(points, int(distances_from(points, start).argmax())), stable=True
-    )
+    outlier = int(distances_from(points, start).argmax())
+    return np.argsort(distances_from(points, outlier), stable=True)
 
 
 def greedy_separated(points: Packed, order: Indices, d: int, deadline: Deadline) -> Indices:
@@ -57,18 +58,20 @@ class FirstFit:
     """Gives each point the first cluster whose diameter it leaves at most d. It can resume."""
 
     def __init__(self, points: Packed, order: Indices, d: int) -> None:
-        self._labels, self._left = np.empty(len(points), np.int64), np.array([len(order)])
-        clusters = _Clusters(
+        self._points, self._order, self._d = points, order, d
+        self._clusters = _Clusters(
+            labels=np.full(len(points), -1),
             arena=np.empty((points.shape[1], 4 * len(points)), np.uint64),
             starts=np.zeros(len(points) + 1, np.int64),
             sizes=np.zeros(len(points) + 1, np.int64),
             spread=np.zeros(points.shape, np.uint64),
         )
-        self._arguments = points, order, d, self._labels, clusters, self._left
 
     def finish(self, deadline: Deadline) -> Indices:
-        in_slices(deadline, _fit_first, int(self._left[0]), *self._arguments, most=2048)
-        return self._labels
+        clusters = self._clusters
+        left = self._order[clusters.labels[self._order] < 0]
+        in_slices(deadline, _fit_first, len(left), self._points, left, self._d, clusters, most=2048)
+        return clusters.labels
 
 
 def regrouped(labels: Indices, rng: np.random.Generator) -> Indices:
@@ -101,19 +104,11 @@ def _take_separated(
 
 @kernel
 def _fit_first(
-    points: Packed,
-    order: Indices,
-    d: int,
-    labels: Indices,
-    clusters: _Clusters,
-    left: Indices,
-    start: int,
-    stop: int,
+    points: Packed, order: Indices, d: int, clusters: _Clusters, start: int, stop: int
 ) -> None:
-    arena, starts, sizes, spread = clusters
-    for _ in range(start, stop):
-        point, label = order[len(order) - left[0]], 0
-        left[0] -= 1
+    labels, arena, starts, sizes, spread = clusters
+    for point in order[start:stop]:
+        label = 0
         while sizes[label]:
             gap = n_varying = 0
             for word in range(points.shape[1]):
@@ -152,7 +147,7 @@ def _is_near_all(point: Packed, arena: Packed, first: int, end: int, d: int) -> 
 
 @kernel
 def _append(point: Packed, clusters: _Clusters, label: int) -> None:
-    arena, starts, sizes, spread = clusters
+    _, arena, starts, sizes, spread = clusters
     size = sizes[label]
     if size & (size - 1) == 0:  # it is full, so it moves to twice the room
         for word in range(len(point)):

@@ -68,15 +68,18 @@ def _add_last(solver: Solver, choices: Indices, held: Packed, d: int, n_separate
         solver.add_clause([-choices[last, label], *choices[:last, label - 1]])
 
 
-class Weights(NamedTuple):
-    values: Indices
-    lower: int
+class Proof(NamedTuple):
+    """These points need this many clusters, as their weights show or else as SAT does."""
+
+    points: Indices
+    needs: int
+    weights: Indices | None = None
 
 
-def weigh_all_cliques(cliques: Sets, deadline: Deadline) -> Weights | None:
+def weigh_all_cliques(cliques: Sets, deadline: Deadline) -> Proof | None:
     duals = solve_cover(*cliques, 0, deadline).values
     if not len(duals):
         return None
     values = np.asarray(duals.clip(0) * _SCALE, np.int64)
     heaviest = np.add.reduceat(values[cliques.members], cliques.starts[:-1]).max()
-    return Weights(values, -(-int(values.sum()) // int(heaviest)))
+    return Proof(np.flatnonzero(values), -(-int(values.sum()) // int(heaviest)), values[values > 0])

@@ -46,11 +46,10 @@ def push_apart(search: ClusterSearch, deadline: Deadline) -> None:
     seeds = as_bits(known.sample(_MOST_SEEDS))
     movable = np.flatnonzero(known.structure.varying)
     most = min(bracket.upper, len(crowd.queue))
+    arguments = formula, crowd, seeds, movable, bracket.d, most
     with suppress(OutOfTime):
         while crowd.tally[_BEST] < most and len(movable):
-            in_slices(
-                deadline, _push, 256, formula, crowd, seeds, movable, bracket.d, most, most=64
-            )
+            in_slices(deadline, _push, 256, *arguments, most=64)
     if crowd.tally[_BEST] > len(bracket.separated):
         bracket.offer_separated(as_rows(crowd.best[:, : crowd.tally[_BEST]].T, known.n))
 
