@@ -21,12 +21,7 @@ from prism_csp.generators import families as family_package
 from prism_csp.generators.planting import Planting, Setting, moved_to, with_noise
 from prism_csp.model.arrays import NO_PATTERN, Bools, Indices, Patterns
 from prism_csp.model.checks import as_assignment, as_bools, as_integer, as_share, name_of
-from prism_csp.model.constraints import (
-    Constraints,
-    OracleConstraints,
-    StoredConstraints,
-    checked_shape,
-)
+from prism_csp.model.constraints import OracleConstraints, StoredConstraints, checked_shape
 from prism_csp.model.errors import InputError, PrismWarning
 from prism_csp.model.hashing import draw_key
 from prism_csp.model.instance import Instance
@@ -141,19 +136,18 @@ def generate(
     recipe["needs"] = " and ".join(needs) or None
     metadata = {key: _brief(value) for key, value in recipe.items() if value is not None}
     truth, forbid, complete = planting
-    constraints: Constraints
-    if tuples is None:
-        constraints = OracleConstraints(
-            n, r, forbid, complete=complete, from_user=callable(family), metadata=metadata
-        )
-    else:
-        oracle = Oracle(n, r, forbid, from_user=callable(family))
-        step = oracle.batch_rows
-        batches = (tuples[start : start + step] for start in range(0, len(tuples), step))
-        clauses = oracle.clauses_on(batches, len(tuples))
-        constraints = StoredConstraints(clauses, n, r=r, metadata=metadata)
     # The oracle keeps its own copy, so editing `planted` cannot change the constraints.
-    return Instance(constraints, truth.copy())
+    truth, is_own = truth.copy(), callable(family)
+    if tuples is None:
+        on_demand = OracleConstraints(
+            n, r, forbid, complete=complete, from_user=is_own, metadata=metadata
+        )
+        return Instance(on_demand, truth)
+    oracle = Oracle(n, r, forbid, is_own)
+    step = oracle.batch_rows
+    batches = (tuples[start : start + step] for start in range(0, len(tuples), step))
+    clauses = oracle.clauses_on(batches, len(tuples))
+    return Instance(StoredConstraints(clauses, n, r=r, metadata=metadata), truth)
 
 
 def family_names() -> list[str]:

@@ -93,8 +93,8 @@ def test_the_formula_route_brackets_brute_force(brute, data):
         count = pc.count_clusters(constraints, eps=eps, time_limit=0.05)
     assert count.lower <= brute.clusters(rows, count.max_distance) <= count.upper
     brute.check_witnesses(constraints, count)
-    if count._regions is not None:
-        inside = [region.holds(rows) for region in count._regions]
+    if count._bracket.regions is not None:
+        inside = [region.holds(rows) for region in count._bracket.regions]
         assert np.any(inside, axis=0).all()
         assert all(brute.distances(rows[mask]).max() <= count.max_distance for mask in inside)
 

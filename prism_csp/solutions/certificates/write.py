@@ -63,7 +63,7 @@ def write_certificate(clusters: ClusterCount, path: File) -> None:
 
 
 def _add_lower_witness(certificate: Certificate, clusters: ClusterCount) -> None:
-    far, witness = clusters.representatives, clusters._witness
+    far, witness = clusters.representatives, clusters._bracket.witness
     certificate.lower = len(far)
     if witness is not None and witness.lower > len(far):
         certificate.lower, far = witness.lower, witness.lone
@@ -77,7 +77,7 @@ def _add_lower_witness(certificate: Certificate, clusters: ClusterCount) -> None
 
 
 def _add_cover(certificate: Certificate, clusters: ClusterCount) -> None:
-    regions, cubes, listed = clusters._regions, clusters._cubes, clusters._listed
+    regions, cubes, listed = clusters._bracket.regions, clusters._bracket.cubes, clusters._listed
     if listed is not None and clusters.labels is not None:
         if len(listed) * (certificate.n + 16) <= MAX_BYTES // 2:  # or else no one could read it
             for row in np.argsort(clusters.labels, stable=True).tolist():

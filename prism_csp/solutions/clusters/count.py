@@ -192,10 +192,8 @@ def _result(known: SolutionSet, eps: float, bracket: Bracket) -> ClusterCount:
         labels=None if bracket.labels is None else _largest_first(bracket.labels),
         n_components=known.n_components,
         _constraints=known.constraints,
-        _regions=bracket.regions,
         _is_complete=known.is_complete,
-        _cubes=bracket.cubes,
-        _witness=bracket.witness,
+        _bracket=bracket,
     )
     # The results of a profile share arrays, and certificates are written from them.
     for array in (result.representatives, result.labels):

@@ -166,9 +166,7 @@ class ClusterCount:
     _constraints: Constraints
     _is_complete: bool
     _listed: Rows | None
-    _regions: tuple[Region, ...] | None
-    _cubes: tuple[Region, ...] | None
-    _witness: LowerWitness | None
+    _bracket: Bracket
 
     @property
     def exact(self) -> bool:
@@ -211,7 +209,7 @@ def cluster_of(solution: Bools, clusters: ClusterCount) -> int | None:
     """Return the solution's label, or that of the first region to hold it; None with no cover."""
     if clusters.solutions is not None and clusters.labels is not None:
         return int(clusters.labels[(clusters.solutions == solution).all(axis=1).argmax()])
-    regions = enumerate(clusters._regions or ())
+    regions = enumerate(clusters._bracket.regions or ())
     return next((label for label, region in regions if region.holds(solution)), None)
 
 
@@ -221,13 +219,13 @@ def count_consistent(verified: Samples, clusters: ClusterCount, deadline: Deadli
     if clusters.solutions is not None and clusters.labels is not None:
         agrees = (clusters.solutions[:, variables] == values).all(axis=1)
         return len(np.unique(clusters.labels[agrees]))
-    if clusters._regions is None:
+    if clusters._bracket.regions is None:
         return None
     with Solver(clusters._constraints.n, deadline) as solver:
         solver.add_clauses(written_out(clusters._constraints, deadline))
         solver.add_clauses(np.where(values, variables + 1, -variables - 1)[:, None].tolist())
         n_consistent = 0
-        for region in clusters._regions:
+        for region in clusters._bracket.regions:
             (inside,) = solver.new_variables(1)
             solver.add_at_most(region.disagreements(), region.radius, when=inside)
             n_consistent += solver.solve([inside]) is not None
