@@ -12,9 +12,7 @@ class ClauseIndex:
     """The patterns forbidden by the clauses on exactly r distinct variables."""
 
     def __init__(self, clauses: Clauses, n: int, r: int) -> None:
-        nodes, offsets = normal_form(clauses)
-        widths = np.diff(offsets)
-        rows = nodes[np.repeat(widths == r, widths)].reshape(-1, r)
+        rows = rows_of_width(clauses, r)
         keys, patterns = row_keys(rows >> 1, n), (~rows & 1) @ (1 << np.arange(r, dtype=np.int32))
         order = np.lexsort((patterns, keys))
         keys, patterns = keys[order], patterns[order]
@@ -37,6 +35,13 @@ class ClauseIndex:
             present = is_own & (slots < self._starts[places + 1, None])
             found[present] = self._patterns[slots[present]]
         return found
+
+
+def rows_of_width(clauses: Clauses, r: int) -> Int32s:
+    """Return the normal form of the clauses that have exactly r variables, one a row."""
+    nodes, offsets = normal_form(clauses)
+    widths = np.diff(offsets)
+    return np.asarray(nodes[np.repeat(widths == r, widths)].reshape(-1, r))
 
 
 def normal_form(clauses: Clauses) -> tuple[Int32s, Indices]:

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from prism_csp.cnf.solver import Solver
 from prism_csp.model.arrays import Bools, Indices, Literals
 from prism_csp.model.checks import as_variables
-from prism_csp.model.clauses import Clauses
-from prism_csp.model.compiled import in_slices, kernel
+from prism_csp.model.clause_index import rows_of_width
+from prism_csp.model.clauses import Clauses, in_batches
 from prism_csp.model.constraints import Constraints, OracleConstraints, oracle_of
 from prism_csp.model.deadline import Deadline
 from prism_csp.model.limits import MAX_ARITY, require_at_most
@@ -22,6 +22,7 @@ from prism_csp.model.tuples import all_tuples
 MAX_ORACLE_TUPLES = 10**10
 """Only a look at every tuple shows that an assignment is a solution of an oracle."""
 _MOST_LITERALS_RANKED = 10**6
+_CLAUSES_AT_ONCE = 1 << 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,27 +133,12 @@ def is_complete(constraints: Constraints, deadline: Deadline) -> bool:
     for size in range(1, r):
         binomials[size, 1:] = binomials[size - 1, :-1].cumsum()
     is_constrained = np.zeros(math.comb(n, r), bool)
-    arguments = clauses.literals, clauses.offsets, binomials, is_constrained
-    in_slices(deadline, _mark_tuples, len(clauses), *arguments, most=1 << 20)
+    for batch in in_batches(clauses, _CLAUSES_AT_ONCE):
+        deadline.check()
+        # A tuple's number is the sum of C(v, i) over its i-th smallest variables v.
+        by_place = zip(binomials, rows_of_width(batch, r).T >> 1, strict=True)
+        is_constrained[sum(row[variables] for row, variables in by_place)] = True
     return bool(is_constrained.all())
-
-
-@kernel
-def _mark_tuples(
-    literals: Literals, offsets: Indices, binomials: Indices, marks: Bools, start: int, stop: int
-) -> None:
-    """Number the tuples by the sum of C(v, i) over their i-th smallest variables v."""
-    for clause in range(start, stop):
-        own, rank, is_tuple = literals[offsets[clause] : offsets[clause + 1]], 0, True
-        for literal in own:
-            n_smaller = n_same = 0
-            for other in own:
-                n_smaller += abs(other) < abs(literal)
-                n_same += abs(other) == abs(literal)
-            rank += binomials[n_smaller, abs(literal) - 1]
-            is_tuple &= n_same == 1
-        if is_tuple and len(own) == len(binomials):
-            marks[rank] = True
 
 
 def as_projection(projection: ArrayLike | None, n: int) -> Indices | None:
