@@ -1,14 +1,9 @@
 """Rows of bits in 64-bit words."""
 
-from typing import TypeAlias
-
 import numpy as np
-from numpy.typing import NDArray
 
-from prism_csp.model.arrays import Bools, Indices
+from prism_csp.model.arrays import Bools, Indices, Packed
 from prism_csp.model.compiled import inlined, kernel
-
-Packed: TypeAlias = NDArray[np.uint64]
 
 
 def as_bits(values: Bools) -> Packed:

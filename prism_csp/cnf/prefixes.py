@@ -16,9 +16,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from prism_csp.cnf.bits import Packed, lowest_bit, popcount
+from prism_csp.cnf.bits import lowest_bit, popcount
 from prism_csp.cnf.index import holders_of
-from prism_csp.model.arrays import NO_PATTERN, Indices, Int32s, Literals, Patterns
+from prism_csp.model.arrays import NO_PATTERN, Indices, Int32s, Literals, Packed, Patterns
 from prism_csp.model.clauses import Clauses
 from prism_csp.model.compiled import call_kernel, in_slices, kernel, map_in_threads, thread_count
 from prism_csp.model.deadline import Deadline

@@ -11,16 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prism_csp.cnf.bits import Packed, has_bit
+from prism_csp.cnf.bits import has_bit
 from prism_csp.cnf.factors import NO_PARITY, Factors, factors_of
 from prism_csp.cnf.index import holders_of
 from prism_csp.cnf.network import Network
-from prism_csp.model.arrays import Bools, Indices, Int32s
+from prism_csp.model.arrays import Bools, Indices, Int32s, Packed, Samples
 from prism_csp.model.clauses import Clauses, subset
 from prism_csp.model.compiled import call_kernel, inlined, kernel
 from prism_csp.model.deadline import Deadline
 from prism_csp.model.progress import progress
-from prism_csp.model.verifier import Samples
 
 MOST_DENSE_BITS = 4 * 10**9
 """The dense part's rows times its columns: 500 MB, and a few minutes."""

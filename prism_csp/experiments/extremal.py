@@ -15,14 +15,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prism_csp.cnf.bits import Packed, as_bits, as_rows, flip_bit, has_bit, measure_columns
+from prism_csp.cnf.bits import as_bits, as_rows, flip_bit, has_bit, measure_columns
 from prism_csp.generators.generate import generate
-from prism_csp.model.arrays import Bools, Indices, Patterns
+from prism_csp.model.arrays import Bools, Indices, Packed, Patterns, Word
 from prism_csp.model.checks import max_distance
 from prism_csp.model.compiled import in_slices, kernel
 from prism_csp.model.constraints import Constraints, OracleConstraints, checked_shape
 from prism_csp.model.deadline import DEFAULT_TIME_LIMIT, Deadline, OutOfTime
-from prism_csp.model.hashing import Word, below, draw_key, substream, unit
+from prism_csp.model.hashing import below, draw_key, substream, unit
 from prism_csp.model.interrupts import run_search
 from prism_csp.model.limits import require_at_most
 from prism_csp.model.seeds import RngLike, as_generator

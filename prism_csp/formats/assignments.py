@@ -14,12 +14,11 @@ from prism_csp.formats.files import File, atomic_write
 from prism_csp.formats.header import VERSION_LINE, find_known_version
 from prism_csp.formats.input_stream import Passage, binary_format, input_name, read_blocks
 from prism_csp.formats.integers import FillerLimit, Numbers, format_integers, parse_integers, quoted
-from prism_csp.model.arrays import Bools, Indices, Literals
+from prism_csp.model.arrays import Bools, Indices, Literals, Samples
 from prism_csp.model.checks import as_assignment, as_variable_count, filled_in
 from prism_csp.model.constraints import Constraints, as_constraints, mentioned_in
 from prism_csp.model.errors import FormatError, InputError
 from prism_csp.model.limits import MAX_LITERALS, MAX_VARIABLES, counted, require_at_most
-from prism_csp.model.verifier import Samples
 
 _VALUES_PER_LINE = 10
 _VALUES_PER_BATCH = 1 << 16

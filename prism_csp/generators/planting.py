@@ -8,9 +8,9 @@ from typing import NamedTuple, Self, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from prism_csp.model.arrays import NO_PATTERN, Bools, Indices, Patterns
+from prism_csp.model.arrays import NO_PATTERN, Bools, Indices, Patterns, Word
 from prism_csp.model.compiled import inlined, kernel
-from prism_csp.model.hashing import Word, below, draw_key, hash_row, substream, unit
+from prism_csp.model.hashing import below, draw_key, hash_row, substream, unit
 
 Classes: TypeAlias = NDArray[np.int8]
 """A small number for each variable."""

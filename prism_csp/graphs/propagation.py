@@ -8,13 +8,12 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from prism_csp.cnf.network import WIDE, Links, Network, Nodes, network_of, nodes_at, signed
-from prism_csp.model.arrays import Bools, Floats, Indices, Int32s
+from prism_csp.model.arrays import Bools, Floats, Indices, Int32s, Samples
 from prism_csp.model.checks import as_integer, as_literals, as_values, as_variables
 from prism_csp.model.clauses import Clauses, count_by_clause
 from prism_csp.model.compiled import kernel
 from prism_csp.model.constraints import Constraints, as_constraints
 from prism_csp.model.errors import InputError
-from prism_csp.model.verifier import Samples
 
 UNREACHED = -1
 Given: TypeAlias = Samples | Iterable[int]

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from prism_csp.model.arrays import Bools, Indices
+from prism_csp.model.arrays import Bools, Indices, Samples
 from prism_csp.model.errors import InputError, PrismWarning
 from prism_csp.model.limits import MAX_VARIABLES, counted, require_at_most
 
@@ -203,6 +203,29 @@ def as_variables(values: ArrayLike, n: int, name: str) -> Indices:
     if outside.any():
         raise InputError(f"{name} must be from 0 to {n - 1:,}, got {array[outside].flat[0]}")
     return indices
+
+
+def as_samples(samples: Any, n: int, name: str) -> Samples:
+    """Return distinct ascending variables with their values.
+
+    They come as a pair of lists, as a mapping from variables, or as signed literals.
+    """
+    is_table = hasattr(samples, "columns")  # whose variables could count from 0 or from 1
+    if is_table or not isinstance(samples, Iterable) or isinstance(samples, str | bytes):
+        raise InputError(
+            f"{name} must be (variables, values) or a dict, with variables from 0, or signed "
+            f"literals; got {reprlib.repr(samples)}"
+        )
+    if hasattr(samples, "items"):
+        samples = [*zip(*samples.items(), strict=True)] or [(), ()]
+    elif len(samples := list(samples)) != 2 or np.isscalar(samples[0]):
+        samples = as_literals(samples, n, name)
+    variables = as_variables(samples[0], n, "variables").ravel()
+    values = as_values(samples[1], len(variables), "values")
+    distinct, first, place = np.unique(variables, return_index=True, return_inverse=True)
+    if (conflicts := values[first][place] != values).any():
+        raise InputError(f"variable {variables[conflicts][0]} is listed as both true and false")
+    return Samples(distinct, values[first])
 
 
 def as_tuples(tuples: ArrayLike, n: int, r: int) -> Indices:

@@ -1,13 +1,9 @@
 """Randomness as a pure function of a key and a tuple, for use inside kernels."""
 
-from typing import TypeAlias
-
 import numpy as np
 
-from prism_csp.model.arrays import Indices
+from prism_csp.model.arrays import Indices, Word
 from prism_csp.model.compiled import inlined
-
-Word: TypeAlias = np.uint64
 
 # SplitMix64's increment and multipliers. Changing them changes every generated instance.
 _STEP = np.uint64(0x9E3779B97F4A7C15)

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from prism_csp.model.arrays import Indices
+from prism_csp.model.arrays import Indices, Word
 from prism_csp.model.compiled import kernel
 from prism_csp.model.errors import InputError
-from prism_csp.model.hashing import Word, below, substream
+from prism_csp.model.hashing import below, substream
 
 
 def all_tuples(n: int, r: int, batch: int) -> Iterator[Indices]:

@@ -3,32 +3,17 @@
 from __future__ import annotations
 
 import reprlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from numbers import Real
-from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from prism_csp.model.arrays import Bools, Indices
-from prism_csp.model.checks import (
-    as_assignment,
-    as_integer,
-    as_literals,
-    as_values,
-    as_variable_count,
-    as_variables,
-)
+from prism_csp.model.arrays import Indices, Samples
+from prism_csp.model.checks import as_assignment, as_integer, as_samples, as_variable_count
 from prism_csp.model.errors import InputError, VerifierExhausted
 from prism_csp.model.limits import MAX_VARIABLES, require_at_most
 from prism_csp.model.seeds import RngLike, as_generator
-
-
-class Samples(NamedTuple):
-    """Variables and their true values."""
-
-    variables: Indices
-    values: Bools
 
 
 class Verifier:
@@ -321,26 +306,3 @@ def in_order(n: int, lookup: Callable[[Indices], ArrayLike], listed: Indices) ->
 def union(first: Samples, second: Samples, n: int) -> Samples:
     both = tuple(map(np.concatenate, zip(first, second, strict=True)))
     return as_samples(both, n, "the values")
-
-
-def as_samples(samples: Any, n: int, name: str) -> Samples:
-    """Return distinct ascending variables with their values.
-
-    They come as a pair of lists, as a mapping from variables, or as signed literals.
-    """
-    is_table = hasattr(samples, "columns")  # whose variables could count from 0 or from 1
-    if is_table or not isinstance(samples, Iterable) or isinstance(samples, str | bytes):
-        raise InputError(
-            f"{name} must be (variables, values) or a dict, with variables from 0, or signed "
-            f"literals; got {reprlib.repr(samples)}"
-        )
-    if hasattr(samples, "items"):
-        samples = [*zip(*samples.items(), strict=True)] or [(), ()]
-    elif len(samples := list(samples)) != 2 or np.isscalar(samples[0]):
-        samples = as_literals(samples, n, name)
-    variables = as_variables(samples[0], n, "variables").ravel()
-    values = as_values(samples[1], len(variables), "values")
-    distinct, first, place = np.unique(variables, return_index=True, return_inverse=True)
-    if (conflicts := values[first][place] != values).any():
-        raise InputError(f"variable {variables[conflicts][0]} is listed as both true and false")
-    return Samples(distinct, values[first])

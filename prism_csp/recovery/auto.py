@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from prism_csp.model.arrays import Samples
 from prism_csp.model.checks import max_distance
-from prism_csp.model.verifier import Samples
 from prism_csp.recovery.boosting import learner as boosting
 from prism_csp.recovery.boosting.rules import Anchors, RuleList, implications
 from prism_csp.recovery.guess import Guess

@@ -13,12 +13,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from prism_csp.model.arrays import Bools, Indices
+from prism_csp.model.arrays import Bools, Indices, Samples
 from prism_csp.model.checks import as_integer
 from prism_csp.model.constraints import Constraints
 from prism_csp.model.errors import PrismWarning
 from prism_csp.model.seeds import as_generator
-from prism_csp.model.verifier import Samples, Verifier, in_order
+from prism_csp.model.verifier import Verifier, in_order
 from prism_csp.recovery import cost
 from prism_csp.recovery.independence import doubt_about
 from prism_csp.recovery.methods import dense_part

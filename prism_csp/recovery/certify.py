@@ -13,8 +13,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from prism_csp.model.arrays import Bools
-from prism_csp.model.verifier import Samples
+from prism_csp.model.arrays import Bools, Samples
 from prism_csp.recovery.guess import Guess
 from prism_csp.recovery.run import Run
 

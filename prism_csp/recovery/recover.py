@@ -8,12 +8,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from prism_csp.model.checks import as_integer
+from prism_csp.model.arrays import Samples
+from prism_csp.model.checks import as_integer, as_samples
 from prism_csp.model.constraints import Constraints, as_constraints
 from prism_csp.model.deadline import DEFAULT_TIME_LIMIT, as_seconds
 from prism_csp.model.errors import InputError, LimitError, PrismWarning
 from prism_csp.model.seeds import RngLike, as_seed
-from prism_csp.model.verifier import FreshDraws, Samples, Verifier, as_samples, union
+from prism_csp.model.verifier import FreshDraws, Verifier, union
 from prism_csp.recovery import cost
 from prism_csp.recovery.auto import UNTESTED, by_logic_alone
 from prism_csp.recovery.certify import Evidence

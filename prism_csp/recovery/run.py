@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from prism_csp.model.arrays import Indices, Patterns
+from prism_csp.model.arrays import Indices, Patterns, Samples
 from prism_csp.model.clauses import Clauses
 from prism_csp.model.constraints import Constraints, StoredConstraints, oracle_of
 from prism_csp.model.seeds import as_generator
 from prism_csp.model.tuples import require_ascending
-from prism_csp.model.verifier import FreshDraws, Samples, Verifier
+from prism_csp.model.verifier import FreshDraws, Verifier
 from prism_csp.recovery.result import Step
 
 NO_SAMPLES = Samples(np.empty(0, np.int64), np.empty(0, bool))

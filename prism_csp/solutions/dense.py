@@ -11,9 +11,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from prism_csp.cnf.bits import Packed, as_bits, as_rows
+from prism_csp.cnf.bits import as_bits, as_rows
 from prism_csp.cnf.prefixes import Bans, Tour, bans_from_oracle, bans_in_clauses, n_allowed, thin
-from prism_csp.model.arrays import Bools, Indices
+from prism_csp.model.arrays import Bools, Indices, Packed
 from prism_csp.model.compile_time import clock
 from prism_csp.model.constraints import Constraints, OracleConstraints, oracle_of
 from prism_csp.model.deadline import Deadline

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import prism_csp as pc
-from prism_csp.model.verifier import Samples
+from prism_csp.model.arrays import Samples
 from prism_csp.recovery.by_hand import pick_variables, recover_from_table
 from prism_csp.recovery.run import NO_SAMPLES
 

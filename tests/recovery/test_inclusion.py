@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import prism_csp as pc
-from prism_csp.model.verifier import Samples
+from prism_csp.model.arrays import Samples
 from prism_csp.recovery.inclusion import learner
 from prism_csp.recovery.inclusion.block import Block
 from prism_csp.recovery.run import Run

@@ -6,8 +6,8 @@ import pytest
 import prism_csp as pc
 from benchmarks.formulas import formula
 from prism_csp.cnf.network import Network
+from prism_csp.model.arrays import Samples
 from prism_csp.model.deadline import Allowance
-from prism_csp.model.verifier import Samples
 from prism_csp.recovery.guess import FullGuess
 from prism_csp.recovery.run import Stop
 from prism_csp.recovery.sparse.deduction import Sat

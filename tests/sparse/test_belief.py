@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import prism_csp as pc
 from prism_csp.cnf.factors import factors_of
 from prism_csp.cnf.network import network_of
-from prism_csp.model.verifier import Samples
+from prism_csp.model.arrays import Samples
 from prism_csp.recovery.sparse import belief
 
 NOTHING = Samples(np.empty(0, np.int64), np.empty(0, bool))

@@ -10,7 +10,7 @@ from scipy.special import expit
 import prism_csp as pc
 from benchmarks.adversaries import crowd, hubs
 from prism_csp.cnf.network import network_of
-from prism_csp.model.verifier import Samples
+from prism_csp.model.arrays import Samples
 from prism_csp.recovery.sparse import expansion
 from prism_csp.recovery.sparse.calibration import Calibration
 

@@ -10,8 +10,8 @@ from benchmarks.formulas import formula
 from prism_csp.cnf import xors as linear
 from prism_csp.cnf.factors import NO_PARITY, factors_of
 from prism_csp.cnf.network import network_of
+from prism_csp.model.arrays import Samples
 from prism_csp.model.deadline import Deadline
-from prism_csp.model.verifier import Samples
 
 N = 6
 EVERY_ASSIGNMENT = np.array(list(itertools.product([False, True], repeat=N)))

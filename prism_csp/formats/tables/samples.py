@@ -11,9 +11,8 @@ from prism_csp.formats.input_stream import Passage
 from prism_csp.formats.tables.columns import Names, shown
 from prism_csp.formats.tables.labels import NO_ANSWER, TRUTH, label_key
 from prism_csp.formats.tables.reader import load, named_columns, text_grid
-from prism_csp.model.arrays import Indices
+from prism_csp.model.arrays import Indices, Samples
 from prism_csp.model.errors import FormatError
-from prism_csp.model.verifier import Samples
 
 _NAMES: Names = {"variable": [["variable"], ["var"]], "value": [["value"], ["truth", "label"]]}
 # A spreadsheet saves its booleans in its own language.

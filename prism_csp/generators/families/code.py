@@ -8,10 +8,10 @@ half of the variables, so some codewords are near the truth.
 import numpy as np
 
 from prism_csp.generators.planting import Planting, Setting, odd_parity, pattern_of
-from prism_csp.model.arrays import Bools, Indices, Int32s, Patterns
+from prism_csp.model.arrays import Bools, Indices, Int32s, Patterns, Word
 from prism_csp.model.checks import as_share
 from prism_csp.model.compiled import kernel
-from prism_csp.model.hashing import Word, below, hash_row
+from prism_csp.model.hashing import below, hash_row
 
 
 def plant(setting: Setting, *, decay: float = 0.5) -> Planting:

@@ -7,10 +7,10 @@ one is planted. The assignments are hashes of the variable, so they take no memo
 import numpy as np
 
 from prism_csp.generators.planting import Planting, Setting
-from prism_csp.model.arrays import Bools, Indices, Patterns
+from prism_csp.model.arrays import Bools, Indices, Patterns, Word
 from prism_csp.model.checks import as_integer
 from prism_csp.model.compiled import kernel
-from prism_csp.model.hashing import Word, below, hash_row, substream
+from prism_csp.model.hashing import below, hash_row, substream
 
 
 def plant(setting: Setting, *, hidden: int | None = None) -> Planting:

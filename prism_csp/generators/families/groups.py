@@ -7,10 +7,10 @@ pattern that none of the 2^(r-1) choices takes, so the constraints do not depend
 import numpy as np
 
 from prism_csp.generators.planting import Classes, Planting, Setting, pattern_of
-from prism_csp.model.arrays import Bools, Indices, Patterns
+from prism_csp.model.arrays import Bools, Indices, Patterns, Word
 from prism_csp.model.checks import as_share
 from prism_csp.model.compiled import kernel
-from prism_csp.model.hashing import Word, below, hash_row, substream
+from prism_csp.model.hashing import below, hash_row, substream
 
 
 def plant(setting: Setting, *, share: float = 0.25) -> Planting:

@@ -10,9 +10,8 @@ from contextlib import suppress
 import numpy as np
 from scipy.special import expit
 
-from prism_csp.model.arrays import Bools, Floats, Indices
+from prism_csp.model.arrays import Bools, Floats, Indices, Samples
 from prism_csp.model.statistics import log_loss
-from prism_csp.model.verifier import Samples
 from prism_csp.recovery.boosting.kernels import Scores, Votes, count_votes, weigh_votes
 from prism_csp.recovery.boosting.rules import Anchors, Rule, RuleList, decide, tallied, weight_table
 from prism_csp.recovery.guess import commoner_value

@@ -7,9 +7,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from prism_csp.model.arrays import Indices
+from prism_csp.model.arrays import Indices, Samples
 from prism_csp.model.tuples import all_tuples
-from prism_csp.model.verifier import Samples
 from prism_csp.recovery.anchored_tuples import join
 from prism_csp.recovery.inclusion import kernels
 from prism_csp.recovery.run import Run

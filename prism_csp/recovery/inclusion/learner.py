@@ -8,8 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from prism_csp.model.arrays import Floats, Indices
-from prism_csp.model.verifier import Samples
+from prism_csp.model.arrays import Floats, Indices, Samples
 from prism_csp.recovery.boosting.rules import Anchors, Rule, decide, implications
 from prism_csp.recovery.guess import Guess, Outcome, QueriedGuess, commoner_value
 from prism_csp.recovery.inclusion.block import NOT_IMPLIED, Block

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from prism_csp.model.hashing import Word
+from prism_csp.model.arrays import Word
 from prism_csp.recovery.paper.find_optimistic_assignment import find_optimistic_assignment
 from prism_csp.recovery.paper.rounds import Rounds, Stall, Tuple
 

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from prism_csp.model.arrays import Indices, Patterns
-from prism_csp.model.hashing import Word
+from prism_csp.model.arrays import Indices, Patterns, Word
 from prism_csp.recovery.paper.kernels import extend_by_samples, most_implying
 from prism_csp.recovery.paper.rounds import Rounds
 

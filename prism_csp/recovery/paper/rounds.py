@@ -5,9 +5,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from prism_csp.model.arrays import Bools, Indices, Patterns
+from prism_csp.model.arrays import Bools, Indices, Patterns, Samples
 from prism_csp.model.progress import progress
-from prism_csp.model.verifier import Samples
 from prism_csp.recovery.anchored_tuples import join
 from prism_csp.recovery.guess import FullGuess, commoner_value
 from prism_csp.recovery.paper.constants import MAX_STALLS, Constants

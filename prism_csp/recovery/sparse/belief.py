@@ -13,9 +13,8 @@ import numpy as np
 from scipy.special import betaln, expit
 
 from prism_csp.cnf.factors import NO_PARITY, Factors
-from prism_csp.model.arrays import Bools, Floats
+from prism_csp.model.arrays import Bools, Floats, Samples
 from prism_csp.model.compiled import inlined, kernel
-from prism_csp.model.verifier import Samples
 from prism_csp.recovery.guess import FullGuess, commoner_value
 
 _FIRST_STRAY, _LEAST_STRAY = 1e-3, 1e-6

@@ -12,9 +12,8 @@ import numpy as np
 from scipy.special import softmax
 
 from prism_csp.cnf.network import Network
-from prism_csp.model.arrays import Floats
+from prism_csp.model.arrays import Floats, Samples
 from prism_csp.model.statistics import fit_logistic, log_loss
-from prism_csp.model.verifier import Samples
 from prism_csp.recovery.guess import FullGuess
 from prism_csp.recovery.sparse.expansion import Expansion
 

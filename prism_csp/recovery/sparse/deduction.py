@@ -14,10 +14,9 @@ from prism_csp.cnf.solver import Solver
 from prism_csp.cnf.xors import Contradiction, Equations, System, TooDense
 from prism_csp.graphs.propagation import Propagation, spread, trail_of
 from prism_csp.graphs.reachability import TARGETS_PER_PASS, caution, estimate_reach
-from prism_csp.model.arrays import Bools, Indices
+from prism_csp.model.arrays import Bools, Indices, Samples
 from prism_csp.model.clauses import Clauses
 from prism_csp.model.deadline import Allowance, Deadline, OutOfTime
-from prism_csp.model.verifier import Samples
 from prism_csp.recovery.guess import FullGuess, commoner_value
 from prism_csp.recovery.run import Stop
 from prism_csp.recovery.sparse.belief import Belief

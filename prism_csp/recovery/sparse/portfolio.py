@@ -8,9 +8,8 @@ from typing import Protocol
 
 import numpy as np
 
-from prism_csp.model.arrays import Bools
+from prism_csp.model.arrays import Bools, Samples
 from prism_csp.model.statistics import rate_at_most, rate_interval
-from prism_csp.model.verifier import Samples
 from prism_csp.recovery.guess import FullGuess
 from prism_csp.recovery.run import Stop
 from prism_csp.recovery.sparse.calibration import Calibration

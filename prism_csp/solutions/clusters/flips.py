@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prism_csp.cnf.bits import Packed
-from prism_csp.model.arrays import Indices
+from prism_csp.model.arrays import Indices, Packed
 from prism_csp.model.compiled import in_slices, kernel
 from prism_csp.model.deadline import Deadline
 from prism_csp.solutions.clusters.packed import distance

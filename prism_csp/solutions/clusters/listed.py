@@ -6,8 +6,7 @@ from functools import wraps
 
 import numpy as np
 
-from prism_csp.cnf.bits import Packed
-from prism_csp.model.arrays import Indices
+from prism_csp.model.arrays import Indices, Packed
 from prism_csp.model.deadline import Deadline, OutOfTime
 from prism_csp.model.hashing import draw_key
 from prism_csp.solutions.bounds import require_uncrossed

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prism_csp.cnf.bits import Packed, as_bits, as_rows, clear_bit, has_bit, lowest_bit
+from prism_csp.cnf.bits import as_bits, as_rows, clear_bit, has_bit, lowest_bit
 from prism_csp.cnf.index import holders_of
-from prism_csp.model.arrays import Indices
+from prism_csp.model.arrays import Indices, Packed
 from prism_csp.model.compiled import call_kernel, in_slices, kernel
 from prism_csp.model.deadline import Deadline, OutOfTime
 from prism_csp.solutions.clusters.packed import distance

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prism_csp.cnf.bits import Packed, as_bits, as_rows, popcount
-from prism_csp.model.arrays import Indices
+from prism_csp.cnf.bits import as_bits, as_rows, popcount
+from prism_csp.model.arrays import Indices, Packed
 from prism_csp.model.compiled import in_slices, inlined, kernel
 from prism_csp.model.deadline import Deadline, OutOfTime
 from prism_csp.solutions.dense import Rows

@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prism_csp.cnf.bits import Packed
 from prism_csp.cnf.solver import Solver
-from prism_csp.model.arrays import Indices
+from prism_csp.model.arrays import Indices, Packed
 from prism_csp.model.deadline import Deadline
 from prism_csp.solutions.clusters.highs import solve_cover
 from prism_csp.solutions.clusters.near_graph import Sets

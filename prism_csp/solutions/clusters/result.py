@@ -8,11 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from prism_csp.cnf.solver import Solver, literals_of
-from prism_csp.model.arrays import Bools, Indices
+from prism_csp.model.arrays import Bools, Indices, Samples
 from prism_csp.model.constraints import Constraints
 from prism_csp.model.deadline import Deadline
 from prism_csp.model.display import html_table
-from prism_csp.model.verifier import Samples
 from prism_csp.solutions.bounds import require_uncrossed
 from prism_csp.solutions.count import SolutionCount
 from prism_csp.solutions.dense import Rows

@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
-from prism_csp.cnf.bits import Packed
 from prism_csp.cnf.index import Indexed
 from prism_csp.cnf.solver import Solver
-from prism_csp.model.arrays import Bools, Indices
+from prism_csp.model.arrays import Bools, Indices, Packed
 from prism_csp.model.clauses import Clauses, count_by_clause
 from prism_csp.model.constraints import Constraints, OracleConstraints, oracle_of
 from prism_csp.model.deadline import Deadline, OutOfTime
