@@ -17,8 +17,14 @@ from prism_csp.formats.integers import FillerLimit, Numbers, format_integers, pa
 from prism_csp.model.arrays import Bools, Indices, Literals, Samples
 from prism_csp.model.checks import as_assignment, as_variable_count, filled_in
 from prism_csp.model.constraints import Constraints, as_constraints, mentioned_in
-from prism_csp.model.errors import FormatError, InputError
-from prism_csp.model.limits import MAX_LITERALS, MAX_VARIABLES, counted, require_at_most
+from prism_csp.model.errors import (
+    MAX_LITERALS,
+    MAX_VARIABLES,
+    FormatError,
+    InputError,
+    counted,
+    require_at_most,
+)
 
 _VALUES_PER_LINE = 10
 _VALUES_PER_BATCH = 1 << 16

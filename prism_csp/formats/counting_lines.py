@@ -8,8 +8,7 @@ from collections.abc import Iterator, Sequence
 
 from prism_csp.formats.input_stream import Passage
 from prism_csp.formats.integers import parse_integers, quoted
-from prism_csp.model.errors import FormatError
-from prism_csp.model.limits import MAX_VARIABLES, require_at_most
+from prism_csp.model.errors import MAX_VARIABLES, FormatError, require_at_most
 
 MAX_PROJECTION_LINES = 200_000
 _VARIABLES_PER_LINE = 1000

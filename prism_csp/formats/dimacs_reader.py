@@ -18,11 +18,13 @@ from prism_csp.formats.input_stream import Passage, input_name, is_stored, read_
 from prism_csp.formats.integers import FillerLimit, Numbers, has_words, parse_integers, quoted
 from prism_csp.model.clauses import Clauses
 from prism_csp.model.constraints import Constraints, StoredConstraints
-from prism_csp.model.errors import FormatError, PrismError, PrismWarning
-from prism_csp.model.limits import (
+from prism_csp.model.errors import (
     MAX_CLAUSES,
     MAX_LITERALS,
     MAX_VARIABLES,
+    FormatError,
+    PrismError,
+    PrismWarning,
     counted,
     require_at_most,
 )

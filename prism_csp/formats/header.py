@@ -9,8 +9,7 @@ from itertools import islice
 
 from prism_csp.formats.input_stream import Passage
 from prism_csp.formats.integers import quoted
-from prism_csp.model.errors import InputError, PrismWarning
-from prism_csp.model.limits import MAX_ARITY, require_at_most
+from prism_csp.model.errors import MAX_ARITY, InputError, PrismWarning, require_at_most
 
 FORMAT_VERSION = 1
 VERSION_LINE = f"c prism-csp-format: {FORMAT_VERSION}\n"

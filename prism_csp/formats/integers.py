@@ -9,8 +9,7 @@ import numpy as np
 
 from prism_csp.formats.input_stream import BLOCK_BYTES, Passage
 from prism_csp.model.arrays import Bools, Literals
-from prism_csp.model.errors import FormatError, LimitError
-from prism_csp.model.limits import MAX_VARIABLES, require_at_most
+from prism_csp.model.errors import MAX_VARIABLES, FormatError, LimitError, require_at_most
 
 # How much text a file may hold beyond the allowance of the numbers read so far.
 MAX_FILLER_BYTES = 1 << 27

@@ -28,8 +28,7 @@ from prism_csp.formats.files import (
 )
 from prism_csp.formats.input_stream import input_name, read_blocks
 from prism_csp.model.checks import as_integer, as_share, max_distance
-from prism_csp.model.errors import FormatError, InputError
-from prism_csp.model.limits import require_at_most
+from prism_csp.model.errors import FormatError, InputError, require_at_most
 
 RESULTS_VERSION = 2
 MAX_ROWS = 5_000_000

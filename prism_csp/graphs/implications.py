@@ -12,8 +12,7 @@ from prism_csp.cnf.network import Network, Nodes, free_nodes, network_of, signed
 from prism_csp.graphs.propagation import Given, given_nodes, spread
 from prism_csp.model.arrays import Indices
 from prism_csp.model.constraints import Constraints, as_constraints, assignment_for
-from prism_csp.model.errors import PrismWarning
-from prism_csp.model.limits import require_at_most
+from prism_csp.model.errors import PrismWarning, require_at_most
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -14,8 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from prism_csp.model.arrays import Bools, Indices, Samples
-from prism_csp.model.errors import InputError, PrismWarning
-from prism_csp.model.limits import MAX_VARIABLES, counted, require_at_most
+from prism_csp.model.errors import MAX_VARIABLES, InputError, PrismWarning, counted, require_at_most
 
 
 def name_of(function: Callable[..., object]) -> str:

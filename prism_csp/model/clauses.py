@@ -10,8 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from prism_csp.model.arrays import NO_PATTERN, Bools, Indices, Literals, Patterns
-from prism_csp.model.errors import InputError
-from prism_csp.model.limits import MAX_CLAUSES, MAX_LITERALS, MAX_VARIABLES, require_at_most
+from prism_csp.model.errors import (
+    MAX_CLAUSES,
+    MAX_LITERALS,
+    MAX_VARIABLES,
+    InputError,
+    require_at_most,
+)
 
 _ABSENT = ("None", "nan", "<NA>")
 

@@ -16,8 +16,7 @@ from prism_csp.model.arrays import Bools, Indices, Patterns
 from prism_csp.model.checks import as_assignment, as_integer, as_tuples, as_variable_count
 from prism_csp.model.clauses import Clauses
 from prism_csp.model.display import html_table
-from prism_csp.model.errors import InputError
-from prism_csp.model.limits import MAX_ARITY, describe_size, require_at_most
+from prism_csp.model.errors import MAX_ARITY, InputError, describe_size, require_at_most
 from prism_csp.model.oracle import Forbidden, Oracle, UserOracle
 
 if TYPE_CHECKING:

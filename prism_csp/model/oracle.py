@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 from prism_csp.model.arrays import NO_PATTERN, Indices, Patterns
 from prism_csp.model.checks import as_bools
 from prism_csp.model.clauses import Clauses
-from prism_csp.model.errors import InputError
-from prism_csp.model.limits import MAX_CLAUSES, MAX_LITERALS, require_at_most
+from prism_csp.model.errors import MAX_CLAUSES, MAX_LITERALS, InputError, require_at_most
 from prism_csp.model.progress import progress
 
 Forbidden: TypeAlias = Callable[[Indices], ArrayLike]

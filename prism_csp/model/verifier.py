@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 
 from prism_csp.model.arrays import Indices, Samples
 from prism_csp.model.checks import as_assignment, as_integer, as_samples, as_variable_count
-from prism_csp.model.errors import InputError, VerifierExhausted
-from prism_csp.model.limits import MAX_VARIABLES, require_at_most
+from prism_csp.model.errors import MAX_VARIABLES, InputError, VerifierExhausted, require_at_most
 from prism_csp.model.seeds import RngLike, as_generator
 
 

@@ -14,8 +14,7 @@ from scipy.spatial import KDTree
 
 from prism_csp.model.arrays import Floats, Indices
 from prism_csp.model.constraints import assignment_for
-from prism_csp.model.errors import InputError
-from prism_csp.model.limits import counted
+from prism_csp.model.errors import InputError, counted
 from prism_csp.plots import series
 from prism_csp.plots.series import Columns, Results
 from prism_csp.plots.style import BLACK, GREY, literal, new_axes, series_style

@@ -12,8 +12,7 @@ from matplotlib.ticker import EngFormatter
 from prism_csp.experiments.sweeps.result import parameter_names, varying
 from prism_csp.formats.results import RESERVED_COLUMNS
 from prism_csp.model.arrays import Floats
-from prism_csp.model.errors import InputError
-from prism_csp.model.limits import require_at_most
+from prism_csp.model.errors import InputError, require_at_most
 from prism_csp.model.statistics import rate_interval
 from prism_csp.plots import series
 from prism_csp.plots.clusters import cluster_brackets

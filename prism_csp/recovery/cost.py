@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 from prism_csp.model.checks import as_share
 from prism_csp.model.constraints import checked_shape
-from prism_csp.model.errors import InputError
-from prism_csp.model.limits import describe_size
+from prism_csp.model.errors import InputError, describe_size
 from prism_csp.recovery.auto import quick_size
 from prism_csp.recovery.boosting.learner import LEAST_PROBES
 from prism_csp.recovery.inclusion import learner as inclusion

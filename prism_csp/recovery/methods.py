@@ -9,8 +9,7 @@ import numpy as np
 
 from prism_csp.model.checks import name_of
 from prism_csp.model.constraints import Constraints, StoredConstraints
-from prism_csp.model.errors import InputError
-from prism_csp.model.limits import MAX_ARITY, describe_size
+from prism_csp.model.errors import MAX_ARITY, InputError, describe_size
 from prism_csp.recovery.auto import DENSE_SHARE, auto_guesses
 from prism_csp.recovery.guess import Guess
 from prism_csp.recovery.inclusion.learner import inclusion_guesses

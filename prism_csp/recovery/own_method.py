@@ -15,8 +15,7 @@ from prism_csp.model.arrays import Indices, Patterns, Samples
 from prism_csp.model.checks import as_assignment, name_of
 from prism_csp.model.clauses import Clauses
 from prism_csp.model.constraints import Constraints, OracleConstraints, StoredConstraints, oracle_of
-from prism_csp.model.errors import InputError, LimitError
-from prism_csp.model.limits import MAX_ARITY
+from prism_csp.model.errors import MAX_ARITY, InputError, LimitError
 from prism_csp.recovery.guess import FullGuess, Guess
 from prism_csp.recovery.retraining import relearning
 from prism_csp.recovery.run import Run, Stop

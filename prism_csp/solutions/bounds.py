@@ -13,7 +13,7 @@ import numpy as np
 
 from prism_csp.model.arrays import Indices
 from prism_csp.model.checks import as_integer, as_share
-from prism_csp.model.limits import MAX_ARITY
+from prism_csp.model.errors import MAX_ARITY
 
 COVERING_CODES = ((5, 1, 7), (6, 1, 12), (7, 1, 16), (15, 1, 2**11), (31, 1, 2**26), (23, 3, 2**12))
 """Length, radius and number of words: two small codes, three of Hamming's, and Golay's."""

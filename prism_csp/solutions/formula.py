@@ -15,7 +15,7 @@ from prism_csp.model.clause_index import rows_of_width
 from prism_csp.model.clauses import Clauses, in_batches
 from prism_csp.model.constraints import Constraints, OracleConstraints, oracle_of
 from prism_csp.model.deadline import Deadline
-from prism_csp.model.limits import MAX_ARITY, require_at_most
+from prism_csp.model.errors import MAX_ARITY, require_at_most
 from prism_csp.model.oracle import Oracle
 from prism_csp.model.tuples import all_tuples
 

@@ -18,8 +18,7 @@ from prism_csp.formats.input_stream import input_name, read_blocks
 from prism_csp.formats.results import RESERVED_COLUMNS
 from prism_csp.generators.generate import family_names
 from prism_csp.model.checks import as_density, as_integer, name_of
-from prism_csp.model.errors import FormatError, InputError, PrismWarning
-from prism_csp.model.limits import require_at_most
+from prism_csp.model.errors import FormatError, InputError, PrismWarning, require_at_most
 from prism_csp.recovery.methods import METHODS
 
 PLAN_VERSION = 1

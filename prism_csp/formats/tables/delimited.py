@@ -13,8 +13,7 @@ import numpy as np
 from prism_csp.formats.input_stream import Passage
 from prism_csp.formats.tables import grid
 from prism_csp.formats.tables.options import caution, option
-from prism_csp.model.errors import FormatError, InputError
-from prism_csp.model.limits import require_at_most
+from prism_csp.model.errors import FormatError, InputError, require_at_most
 
 _DELIMITERS = ",;\t|"
 _SAMPLE_LINES = 200

@@ -18,8 +18,7 @@ from prism_csp.formats.files import File, as_path
 from prism_csp.formats.input_stream import is_stored
 from prism_csp.formats.tables.columns import OWN_NAMES, Names, match_headers
 from prism_csp.formats.tables.table import Cells, Table, header_keys
-from prism_csp.model.errors import FormatError
-from prism_csp.model.limits import require_at_most
+from prism_csp.model.errors import FormatError, require_at_most
 
 MAX_CELLS = 200_000_000
 MAX_COLUMNS = 2_000_000

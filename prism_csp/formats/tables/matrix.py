@@ -15,8 +15,7 @@ from prism_csp.formats.tables.layout import Matrix
 from prism_csp.formats.tables.options import MAX_CLASSES, Layout, caution, option
 from prism_csp.formats.tables.scale import blanks_are_answers, rescaled, without
 from prism_csp.formats.tables.table import Cells, LongTable, Table, as_categories
-from prism_csp.model.errors import FormatError, InputError
-from prism_csp.model.limits import require_at_most
+from prism_csp.model.errors import FormatError, InputError, require_at_most
 
 
 def matrix_answers(table: Table, matrix: Matrix, layout: Layout) -> LongTable:

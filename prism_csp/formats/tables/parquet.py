@@ -14,8 +14,7 @@ from prism_csp.formats.tables.columns import Names, listed, match_headers
 from prism_csp.formats.tables.labels import counts_of
 from prism_csp.formats.tables.options import caution
 from prism_csp.formats.tables.table import FLATTEN_LISTS, header_keys
-from prism_csp.model.errors import FormatError
-from prism_csp.model.limits import require_at_most
+from prism_csp.model.errors import FormatError, require_at_most
 
 _ROWS_PER_BATCH = 1 << 20
 _MOST_SPELLED = 1 << 28

@@ -12,8 +12,7 @@ from prism_csp.formats.files import File
 from prism_csp.formats.input_stream import input_name, opened
 from prism_csp.formats.tables.grid import decoded_allowance, require_decoded
 from prism_csp.formats.tables.options import caution, option
-from prism_csp.model.errors import FormatError, PrismError, PrismWarning
-from prism_csp.model.limits import require_at_most
+from prism_csp.model.errors import FormatError, PrismError, PrismWarning, require_at_most
 
 MAX_SHEET_ROWS = 1 << 20
 MAX_SHEET_CELLS = 50_000_000

@@ -10,8 +10,7 @@ import pyarrow as pa
 
 from prism_csp.formats.escaping import escape
 from prism_csp.formats.files import FilePath, as_path, atomic_write
-from prism_csp.model.errors import FormatError
-from prism_csp.model.limits import require_at_most
+from prism_csp.model.errors import FormatError, require_at_most
 
 _MAX_SHEET_ROWS = 1_048_575
 _MAX_CELL_CHARACTERS = 32_767

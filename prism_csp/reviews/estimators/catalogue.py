@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from prism_csp.model.checks import as_integer
-from prism_csp.model.errors import InputError
-from prism_csp.model.limits import MAX_ARITY
+from prism_csp.model.errors import MAX_ARITY, InputError
 from prism_csp.model.seeds import as_generator
 from prism_csp.reviews.answers import Answers
 from prism_csp.reviews.estimators import (

@@ -13,8 +13,7 @@ from prism_csp.generators.planting import Setting
 from prism_csp.model.arrays import Floats, Indices
 from prism_csp.model.checks import as_assignment, as_integer, as_tuples
 from prism_csp.model.constraints import Constraints, OracleConstraints, checked_shape
-from prism_csp.model.errors import InputError
-from prism_csp.model.limits import require_at_most
+from prism_csp.model.errors import InputError, require_at_most
 from prism_csp.model.seeds import RngLike, as_generator, as_seed
 from prism_csp.model.tuples import random_tuples
 from prism_csp.reviews import planning

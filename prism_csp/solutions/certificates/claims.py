@@ -14,7 +14,7 @@ from prism_csp.model.arrays import Bools
 from prism_csp.model.checks import max_distance
 from prism_csp.model.clauses import Clauses
 from prism_csp.model.deadline import Deadline
-from prism_csp.model.limits import require_at_most
+from prism_csp.model.errors import require_at_most
 from prism_csp.solutions.bounds import cube_cover
 from prism_csp.solutions.certificates.format import Certificate, as_rows, fingerprint
 from prism_csp.solutions.formula import locality_ranks

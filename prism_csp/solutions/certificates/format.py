@@ -12,8 +12,7 @@ from prism_csp.formats.input_stream import input_name, read_blocks
 from prism_csp.model.arrays import Bools
 from prism_csp.model.clauses import Clauses, in_batches
 from prism_csp.model.deadline import Deadline
-from prism_csp.model.errors import FormatError
-from prism_csp.model.limits import require_at_most
+from prism_csp.model.errors import FormatError, require_at_most
 
 VERSIONS = ("1", "2")
 """Version 2 adds `cube` lines. A certificate that has none is written as version 1."""
