@@ -16,6 +16,7 @@ from .generators.generate import families as families
 from .generators.generate import generate as generate
 from .graphs.implications import implication_graph as implication_graph
 from .model.constraints import Constraints as Constraints
+from .model.deadline import Interrupted as Interrupted
 from .model.errors import FormatError as FormatError
 from .model.errors import InputError as InputError
 from .model.errors import LimitError as LimitError
@@ -23,7 +24,6 @@ from .model.errors import PrismError as PrismError
 from .model.errors import PrismWarning as PrismWarning
 from .model.errors import VerifierExhausted as VerifierExhausted
 from .model.instance import Instance as Instance
-from .model.interrupts import Interrupted as Interrupted
 from .model.progress import show_progress as show_progress
 from .model.verifier import Verifier as Verifier
 from .recovery.cost import estimate_cost as estimate_cost

@@ -1,19 +1,28 @@
-"""The moment at which a search must stop, and shares of it for the search's stages."""
+"""When a search must stop: at its deadline, at a stage's share of that, or on Ctrl-C.
+
+Ctrl-C stops the caller's loop too, and keeps the bracket so far.
+"""
 
 from __future__ import annotations
 
 import math
 import reprlib
+import signal
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from numbers import Real
+from typing import Any, TypeVar
 
 from prism_csp.model.compile_time import clock
 from prism_csp.model.errors import InputError
+from prism_csp.model.progress import progress
 
 DEFAULT_TIME_LIMIT = 60.0
 POLL_SECONDS = 0.02
 """How often a thread that waits for other work looks at its deadline."""
+
+Result = TypeVar("Result")
 
 
 class OutOfTime(Exception):
@@ -94,3 +103,70 @@ class Allowance:
             yield Deadline(min(share * self.seconds, max(self.seconds - self._spent, 0)))
         finally:
             self._spent += clock() - began
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C stopped a search.
+
+    It is a `KeyboardInterrupt`, so it ends a loop over many instances unless it is caught.
+
+    Attributes
+    ----------
+    result
+        What the search would have returned at a time limit.
+    """
+
+    def __init__(self, result: Any) -> None:
+        super().__init__(result)
+        self.result = result
+
+
+def run_search(
+    label: str, time_limit: float | None, search: Callable[[Deadline], Result]
+) -> Result:
+    """Run a search that returns its bracket when the deadline expires.
+
+    The first Ctrl-C only cancels the deadline. An exception could land between two updates of a
+    bracket and leave it wrong; this way a search has one way to stop, which the tests exercise.
+    """
+    seconds = as_seconds(time_limit)
+    deadline = Deadline(seconds)
+    total = seconds if math.isfinite(seconds) else None
+    with progress(label, total, "s") as deadline.on_poll, _deferred_interrupt(deadline) as pressed:
+        result = search(deadline)
+    deadline.on_poll = None
+    if pressed:
+        raise Interrupted(result)
+    return result
+
+
+def result_so_far(call: Callable[[], Result]) -> tuple[Result, bool]:
+    """Return the result of a search, and whether Ctrl-C cut it short."""
+    try:
+        return call(), False
+    except Interrupted as stop:
+        return stop.result, True
+
+
+@contextmanager
+def _deferred_interrupt(deadline: Deadline) -> Iterator[list[int]]:
+    pressed: list[int] = []
+
+    def on_signal(number: int, _frame: object) -> None:
+        if pressed:
+            raise KeyboardInterrupt
+        pressed.append(number)
+        deadline.cancel()
+
+    # Only the main thread gets signals, and a program's own handler is left in charge.
+    ours = (
+        threading.current_thread() is threading.main_thread()
+        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    )
+    if ours:
+        signal.signal(signal.SIGINT, on_signal)
+    try:
+        yield pressed
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)

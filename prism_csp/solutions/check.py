@@ -8,10 +8,9 @@ from numpy.typing import ArrayLike
 from prism_csp.model.arrays import Bools, Samples
 from prism_csp.model.checks import as_values, as_variables, max_distance
 from prism_csp.model.constraints import Constraints, as_constraints, assignment_for
-from prism_csp.model.deadline import DEFAULT_TIME_LIMIT, Deadline, OutOfTime
+from prism_csp.model.deadline import DEFAULT_TIME_LIMIT, Deadline, OutOfTime, run_search
 from prism_csp.model.display import html_table
 from prism_csp.model.errors import InputError
-from prism_csp.model.interrupts import run_search
 from prism_csp.solutions.bounds import require_uncrossed
 from prism_csp.solutions.clusters.result import ClusterCount, cluster_of, count_consistent
 from prism_csp.solutions.formula import require_within_reach

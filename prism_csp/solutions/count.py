@@ -16,9 +16,8 @@ from prism_csp.cnf.solver import Solver
 from prism_csp.cnf.xors import TooDense, as_equations, count_by_rank
 from prism_csp.model.arrays import Bools, Indices
 from prism_csp.model.constraints import Constraints, OracleConstraints, as_constraints
-from prism_csp.model.deadline import DEFAULT_TIME_LIMIT, Deadline, OutOfTime
+from prism_csp.model.deadline import DEFAULT_TIME_LIMIT, Deadline, OutOfTime, run_search
 from prism_csp.model.display import html_table
-from prism_csp.model.interrupts import run_search
 from prism_csp.solutions.bounds import require_uncrossed, sauer_shelah_bound
 from prism_csp.solutions.branching import Brancher, Component
 from prism_csp.solutions.dense import solve_dense

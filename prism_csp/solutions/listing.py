@@ -12,8 +12,7 @@ from prism_csp.cnf.solver import Solver
 from prism_csp.model.arrays import Bools, Indices
 from prism_csp.model.checks import as_integer
 from prism_csp.model.constraints import Constraints, as_constraints
-from prism_csp.model.deadline import DEFAULT_TIME_LIMIT, Deadline, OutOfTime
-from prism_csp.model.interrupts import run_search
+from prism_csp.model.deadline import DEFAULT_TIME_LIMIT, Deadline, OutOfTime, run_search
 from prism_csp.solutions.branching import Brancher
 from prism_csp.solutions.dense import solve_dense
 from prism_csp.solutions.first import first_solution

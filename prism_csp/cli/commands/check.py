@@ -39,8 +39,7 @@ def command(
     before that was known.
     """
     from prism_csp.model.checks import max_distance
-    from prism_csp.model.deadline import Deadline
-    from prism_csp.model.interrupts import result_so_far, run_search
+    from prism_csp.model.deadline import Deadline, result_so_far, run_search
     from prism_csp.solutions.check import measure, place
     from prism_csp.solutions.clusters.count import profile, require_clusterable
 

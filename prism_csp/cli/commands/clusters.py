@@ -30,8 +30,7 @@ def command(
     variables. The count is the fewest clusters that cover all solutions. It is exact, or a proven
     lower and upper bound if the time limit or Ctrl-C comes first.
     """
-    from prism_csp.model.deadline import Deadline
-    from prism_csp.model.interrupts import result_so_far
+    from prism_csp.model.deadline import Deadline, result_so_far
     from prism_csp.solutions.clusters.result import is_of_complete_instance
 
     deadline = Deadline(time_limit)

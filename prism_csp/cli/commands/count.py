@@ -31,8 +31,7 @@ def command(
     If the bounds stay apart, try a dedicated model counter such as Ganak on the same file.
     """
     from prism_csp import count_solutions, read_dimacs
-    from prism_csp.model.deadline import Deadline
-    from prism_csp.model.interrupts import result_so_far
+    from prism_csp.model.deadline import Deadline, result_so_far
 
     deadline = Deadline(time_limit)
     constraints = read_dimacs(instance, lenient=lenient)

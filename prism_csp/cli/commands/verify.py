@@ -27,8 +27,7 @@ def command(
     Exit status 0 means that every claim holds; 1 that one is false, or that time ran out first;
     130 that Ctrl-C came first.
     """
-    from prism_csp.model.deadline import Deadline
-    from prism_csp.model.interrupts import result_so_far
+    from prism_csp.model.deadline import Deadline, result_so_far
     from prism_csp.solutions.numerals import exactly
 
     deadline = Deadline(time_limit)

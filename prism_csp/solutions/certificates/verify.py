@@ -8,9 +8,8 @@ from prism_csp.cnf.solver import at_least_as_clauses, counter_variables
 from prism_csp.formats.files import File, atomic_write, require_distinct, require_writable
 from prism_csp.model.clauses import Clauses
 from prism_csp.model.constraints import Constraints, as_constraints
-from prism_csp.model.deadline import DEFAULT_TIME_LIMIT, Deadline, OutOfTime
+from prism_csp.model.deadline import DEFAULT_TIME_LIMIT, Deadline, OutOfTime, run_search
 from prism_csp.model.errors import InputError
-from prism_csp.model.interrupts import run_search
 from prism_csp.model.oracle import require_room
 from prism_csp.solutions.certificates import claims
 from prism_csp.solutions.certificates.format import MAX_DIGITS, Certificate, read

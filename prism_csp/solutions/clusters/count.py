@@ -9,9 +9,8 @@ import numpy as np
 from prism_csp.model.arrays import Bools, Indices
 from prism_csp.model.checks import max_distance
 from prism_csp.model.constraints import Constraints, OracleConstraints, as_constraints
-from prism_csp.model.deadline import DEFAULT_TIME_LIMIT, Deadline
+from prism_csp.model.deadline import DEFAULT_TIME_LIMIT, Deadline, run_search
 from prism_csp.model.errors import InputError, PrismWarning, require_at_most
-from prism_csp.model.interrupts import run_search
 from prism_csp.solutions.bounds import haussler_bound
 from prism_csp.solutions.clusters.result import Bracket, ClusterCount
 from prism_csp.solutions.clusters.schedule import find_witnesses, narrow
