@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 
 from prism_csp.cnf.network import Network, Nodes
 from prism_csp.model.arrays import Bools, Indices, Int32s
-from prism_csp.model.compiled import call_kernel, kernel
+from prism_csp.model.compiled import below, call_kernel, kernel, substream
 from prism_csp.model.deadline import Deadline
-from prism_csp.model.hashing import below, substream
 
 NO_PARITY = -1
 _LOW_BITS = (1 << 31) - 1

@@ -19,11 +19,10 @@ from prism_csp.cnf.bits import as_bits, as_rows, flip_bit, has_bit, measure_colu
 from prism_csp.generators.generate import generate
 from prism_csp.model.arrays import Bools, Indices, Packed, Patterns, Word
 from prism_csp.model.checks import max_distance
-from prism_csp.model.compiled import in_slices, kernel
+from prism_csp.model.compiled import below, draw_key, in_slices, kernel, substream, unit
 from prism_csp.model.constraints import Constraints, OracleConstraints, checked_shape
 from prism_csp.model.deadline import DEFAULT_TIME_LIMIT, Deadline, OutOfTime, run_search
 from prism_csp.model.errors import require_at_most
-from prism_csp.model.hashing import below, draw_key, substream, unit
 from prism_csp.model.seeds import RngLike, as_generator
 from prism_csp.solutions.bounds import packing_bound, sauer_shelah_bound
 from prism_csp.solutions.clusters.count import profile

@@ -21,9 +21,9 @@ from prism_csp.generators import families as family_package
 from prism_csp.generators.planting import Planting, Setting, moved_to, with_noise
 from prism_csp.model.arrays import NO_PATTERN, Bools, Indices, Patterns
 from prism_csp.model.checks import as_assignment, as_bools, as_integer, as_share, name_of
+from prism_csp.model.compiled import draw_key
 from prism_csp.model.constraints import OracleConstraints, StoredConstraints, checked_shape
 from prism_csp.model.errors import InputError, PrismWarning
-from prism_csp.model.hashing import draw_key
 from prism_csp.model.instance import Instance
 from prism_csp.model.oracle import Forbidden, Oracle, UserOracle, require_room
 from prism_csp.model.seeds import RngLike, as_generator, as_seed

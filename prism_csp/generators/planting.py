@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prism_csp.model.arrays import NO_PATTERN, Bools, Indices, Patterns, Word
-from prism_csp.model.compiled import inlined, kernel
-from prism_csp.model.hashing import below, draw_key, hash_row, substream, unit
+from prism_csp.model.compiled import below, draw_key, hash_row, inlined, kernel, substream, unit
 
 Classes: TypeAlias = NDArray[np.int8]
 """A small number for each variable."""

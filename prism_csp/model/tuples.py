@@ -6,9 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from prism_csp.model.arrays import Indices, Word
-from prism_csp.model.compiled import kernel
+from prism_csp.model.compiled import below, kernel, substream
 from prism_csp.model.errors import InputError
-from prism_csp.model.hashing import below, substream
 
 
 def all_tuples(n: int, r: int, batch: int) -> Iterator[Indices]:

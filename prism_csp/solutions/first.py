@@ -13,10 +13,9 @@ from prism_csp.cnf.index import Indexed, index, slot_of
 from prism_csp.cnf.solver import Solver
 from prism_csp.cnf.xors import TooDense, as_equations, solve
 from prism_csp.model.arrays import Bools, Floats, Indices
-from prism_csp.model.compiled import in_slices, kernel
+from prism_csp.model.compiled import below, in_slices, kernel, substream, unit
 from prism_csp.model.constraints import Constraints
 from prism_csp.model.deadline import Deadline, OutOfTime
-from prism_csp.model.hashing import below, substream, unit
 from prism_csp.solutions.formula import Formula
 
 _FIRST_TURN_SECONDS = 0.2

@@ -9,8 +9,7 @@ import numpy as np
 from prism_csp.generators.planting import Planting, Setting, pattern_of, random_flips
 from prism_csp.model.arrays import Bools, Indices, Patterns, Word
 from prism_csp.model.checks import as_integer
-from prism_csp.model.compiled import kernel
-from prism_csp.model.hashing import below, substream
+from prism_csp.model.compiled import below, kernel, substream
 
 
 def plant(setting: Setting, *, count: int = 6, least: int = 2) -> Planting:

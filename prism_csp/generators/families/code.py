@@ -10,8 +10,7 @@ import numpy as np
 from prism_csp.generators.planting import Planting, Setting, odd_parity, pattern_of
 from prism_csp.model.arrays import Bools, Indices, Int32s, Patterns, Word
 from prism_csp.model.checks import as_share
-from prism_csp.model.compiled import kernel
-from prism_csp.model.hashing import below, hash_row
+from prism_csp.model.compiled import below, hash_row, kernel
 
 
 def plant(setting: Setting, *, decay: float = 0.5) -> Planting:

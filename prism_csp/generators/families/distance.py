@@ -6,8 +6,7 @@ For j > 1, the true values of r - 1 variables never imply the last.
 from prism_csp.generators.planting import Planting, Setting, pattern_of, random_flips
 from prism_csp.model.arrays import Bools, Indices, Patterns, Word
 from prism_csp.model.checks import as_integer
-from prism_csp.model.compiled import kernel
-from prism_csp.model.hashing import hash_row
+from prism_csp.model.compiled import hash_row, kernel
 
 
 def plant(setting: Setting, *, j: int = 2) -> Planting:

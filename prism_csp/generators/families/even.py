@@ -5,8 +5,7 @@ For r > 2 one variable's forbidden value is nearly a coin flip, and true values 
 
 from prism_csp.generators.planting import Planting, Setting, odd_parity, pattern_of
 from prism_csp.model.arrays import Bools, Indices, Patterns, Word
-from prism_csp.model.compiled import kernel
-from prism_csp.model.hashing import below, hash_row
+from prism_csp.model.compiled import below, hash_row, kernel
 
 
 def plant(setting: Setting) -> Planting:

@@ -9,8 +9,7 @@ import numpy as np
 from prism_csp.generators.planting import Classes, Planting, Setting, pattern_of
 from prism_csp.model.arrays import Bools, Indices, Patterns, Word
 from prism_csp.model.checks import as_share
-from prism_csp.model.compiled import kernel
-from prism_csp.model.hashing import below, hash_row, substream
+from prism_csp.model.compiled import below, hash_row, kernel, substream
 
 
 def plant(setting: Setting, *, share: float = 0.25) -> Planting:

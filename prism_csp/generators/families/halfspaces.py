@@ -9,8 +9,7 @@ import numpy as np
 
 from prism_csp.generators.planting import Planting, Setting, pattern_of
 from prism_csp.model.arrays import Bools, Floats, Indices, Patterns, Word
-from prism_csp.model.compiled import inlined, kernel
-from prism_csp.model.hashing import substream, unit
+from prism_csp.model.compiled import inlined, kernel, substream, unit
 
 
 def plant(setting: Setting) -> Planting:

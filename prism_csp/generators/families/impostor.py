@@ -8,8 +8,7 @@ it forbids a random pattern that spares both.
 from prism_csp.generators.planting import Planting, Setting, pattern_of
 from prism_csp.model.arrays import Bools, Indices, Patterns, Word
 from prism_csp.model.checks import as_share
-from prism_csp.model.compiled import kernel
-from prism_csp.model.hashing import below, hash_row
+from prism_csp.model.compiled import below, hash_row, kernel
 
 
 def plant(setting: Setting, *, share: float = 0.08) -> Planting:

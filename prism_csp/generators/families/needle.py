@@ -7,8 +7,7 @@ of 30 it then pays about 30^(r-1) queries a variable to find them.
 from prism_csp.generators.planting import Planting, Setting, pattern_of, random_flips
 from prism_csp.model.arrays import Bools, Indices, Patterns, Word
 from prism_csp.model.checks import as_integer
-from prism_csp.model.compiled import kernel
-from prism_csp.model.hashing import below, hash_row, substream
+from prism_csp.model.compiled import below, hash_row, kernel, substream
 
 
 def plant(setting: Setting, *, rarity: int = 30) -> Planting:

@@ -11,8 +11,7 @@ import numpy as np
 from prism_csp.generators.planting import Planting, Setting, odd_parity, pattern_of
 from prism_csp.model.arrays import Bools, Indices, Patterns, Word
 from prism_csp.model.checks import as_share
-from prism_csp.model.compiled import kernel
-from prism_csp.model.hashing import hash_row, unit
+from prism_csp.model.compiled import hash_row, kernel, unit
 
 
 def plant(setting: Setting, *, flipped: float = 0.0) -> Planting:

@@ -9,8 +9,7 @@ each clause is a noisy XOR, and efficient recovery is believed to need about n^(
 from prism_csp.generators.planting import Planting, Setting, odd_parity, pattern_of, random_flips
 from prism_csp.model.arrays import Bools, Indices, Patterns, Word
 from prism_csp.model.checks import as_integer
-from prism_csp.model.compiled import kernel
-from prism_csp.model.hashing import below, hash_row, substream
+from prism_csp.model.compiled import below, hash_row, kernel, substream
 
 
 def plant(setting: Setting, *, order: int | None = None) -> Planting:

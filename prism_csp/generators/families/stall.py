@@ -16,9 +16,8 @@ from prism_csp.cnf.index import holders_of
 from prism_csp.generators.planting import Planting, Setting, pattern_of
 from prism_csp.model.arrays import Bools, Indices, Int32s, Patterns, Word
 from prism_csp.model.checks import as_share
-from prism_csp.model.compiled import kernel
+from prism_csp.model.compiled import below, hash_row, kernel
 from prism_csp.model.deadline import Deadline
-from prism_csp.model.hashing import below, hash_row
 
 
 def plant(setting: Setting, *, cut: float = 0.25) -> Planting:

@@ -4,8 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prism_csp.model.arrays import NO_PATTERN, Floats, Indices, Patterns, Word
-from prism_csp.model.compiled import inlined, kernel
-from prism_csp.model.hashing import below, substream, unit
+from prism_csp.model.compiled import below, inlined, kernel, substream, unit
 from prism_csp.recovery.anchored_tuples import ALREADY_IN, Places, without_bit
 
 Votes = NDArray[np.int8]

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from prism_csp.model.arrays import Floats, Indices, Patterns, Samples
-from prism_csp.model.hashing import draw_key
+from prism_csp.model.compiled import draw_key
 from prism_csp.model.tuples import row_keys
 from prism_csp.recovery.anchored_tuples import join
 from prism_csp.recovery.boosting.kernels import Scores, Votes, draw_rows, read_votes, tally

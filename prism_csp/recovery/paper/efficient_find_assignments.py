@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from prism_csp.model.hashing import draw_key
+from prism_csp.model.compiled import draw_key
 from prism_csp.recovery.guess import FullGuess
 from prism_csp.recovery.paper.constants import Constants
 from prism_csp.recovery.paper.efficient_ascend import efficient_ascend

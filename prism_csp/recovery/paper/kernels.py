@@ -3,8 +3,7 @@
 import numpy as np
 
 from prism_csp.model.arrays import NO_PATTERN, Bools, Indices, Patterns, Word
-from prism_csp.model.compiled import inlined, kernel
-from prism_csp.model.hashing import below, hash_row, substream
+from prism_csp.model.compiled import below, hash_row, inlined, kernel, substream
 from prism_csp.recovery.anchored_tuples import ALREADY_IN, Places, without_bit
 
 

@@ -12,8 +12,8 @@ from prism_csp.cnf.network import Network, nodes_at
 from prism_csp.graphs.propagation import spread
 from prism_csp.model.arrays import NO_PATTERN, Bools, Indices, Patterns, Word
 from prism_csp.model.clauses import Clauses
+from prism_csp.model.compiled import draw_key
 from prism_csp.model.deadline import Allowance
-from prism_csp.model.hashing import draw_key
 from prism_csp.model.progress import progress
 from prism_csp.model.statistics import rate_interval
 from prism_csp.model.tuples import all_tuples, random_tuples

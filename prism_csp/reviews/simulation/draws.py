@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 
 from prism_csp.generators.planting import pattern_of, random_flips
 from prism_csp.model.arrays import Bools, Floats, Indices, Word
-from prism_csp.model.compiled import kernel
-from prism_csp.model.hashing import hash_row, substream, unit
+from prism_csp.model.compiled import hash_row, kernel, substream, unit
 
 _SMALL_MEAN = 10
 

@@ -11,9 +11,16 @@ import numpy as np
 
 from prism_csp.cnf.bits import lowest_bit, popcount
 from prism_csp.model.arrays import Indices, Packed, Word
-from prism_csp.model.compiled import call_kernel, in_slices, kernel
+from prism_csp.model.compiled import (
+    below,
+    call_kernel,
+    draw_key,
+    in_slices,
+    kernel,
+    substream,
+    unit,
+)
 from prism_csp.model.deadline import Deadline
-from prism_csp.model.hashing import below, draw_key, substream, unit
 
 MAX_BALLS = 1000
 _FIRST_WATCHED, _NEWLY_WATCHED, _MOST_WATCHED = 30, 2, 150

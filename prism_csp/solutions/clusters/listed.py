@@ -7,8 +7,8 @@ from functools import wraps
 import numpy as np
 
 from prism_csp.model.arrays import Indices, Packed
+from prism_csp.model.compiled import draw_key
 from prism_csp.model.deadline import Deadline, OutOfTime
-from prism_csp.model.hashing import draw_key
 from prism_csp.solutions.bounds import require_uncrossed
 from prism_csp.solutions.clusters.balls import MAX_BALLS, Balls
 from prism_csp.solutions.clusters.flips import cover_by_matching

@@ -11,9 +11,8 @@ import numpy as np
 
 from prism_csp.cnf.bits import measure_columns
 from prism_csp.model.arrays import Indices, Packed, Word
-from prism_csp.model.compiled import in_slices, kernel
+from prism_csp.model.compiled import below, in_slices, kernel, substream
 from prism_csp.model.deadline import Deadline, OutOfTime
-from prism_csp.model.hashing import below, substream
 from prism_csp.solutions.clusters.near_graph import Sets
 
 # The chance of accepting one point in place of two, at the start and the end of a run.

@@ -12,9 +12,8 @@ import numpy as np
 from prism_csp.cnf.bits import as_bits, as_rows, flip_bit, has_bit, measure_columns
 from prism_csp.cnf.index import Indexed, index, slot_of
 from prism_csp.model.arrays import Bools, Indices, Packed, Word
-from prism_csp.model.compiled import in_slices, inlined, kernel
+from prism_csp.model.compiled import below, in_slices, inlined, kernel, substream
 from prism_csp.model.deadline import Deadline, OutOfTime
-from prism_csp.model.hashing import below, substream
 from prism_csp.solutions.clusters.search import ClusterSearch, SolutionSet
 
 _MOVES_A_TURN = 64
