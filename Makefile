@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs lab notebooks bench instances
+.PHONY: demo test lint docs lab notebooks figures bench instances
 
 demo: .venv/base.stamp
 	$(BIN)/prism-csp demo
@@ -23,6 +23,10 @@ lab: .venv/lab.stamp
 notebooks: .venv/dev.stamp
 	$(BIN)/python notebooks/execute.py $(SAVE)
 
+figures: .venv/dev.stamp
+	$(BIN)/pytest -q docs --save-figures
+	$(BIN)/python -m benchmarks.figures
+
 bench: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.dense_speed
@@ -30,6 +34,7 @@ bench: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.sweeps
 	$(BIN)/python -m benchmarks.sparse_speed
 	$(BIN)/python -m benchmarks.clusters
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.reviews_scaling
 
 instances: .venv/base.stamp
 	$(BIN)/python instances/rebuild.py

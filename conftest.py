@@ -1,6 +1,7 @@
 """Fixtures shared by the tests and by the examples in docstrings and docs."""
 
 import json
+import shutil
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,11 +15,21 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    text = "replace each picture in docs/ by the one that its page's examples draw"
+    parser.addoption("--save-figures", action="store_true", help=text)
+
+
 @pytest.fixture(autouse=True)
 def _examples_write_to_a_scratch_folder(request, monkeypatch):
-    if isinstance(request.node, pytest.DoctestItem):
+    is_example = isinstance(request.node, pytest.DoctestItem)
+    if is_example:
         monkeypatch.chdir(request.getfixturevalue("tmp_path"))
     yield
+    if is_example and request.config.getoption("--save-figures"):
+        for picture in Path().glob("*.png"):
+            if f"]({picture})" in request.path.read_text("utf-8"):
+                shutil.copy(picture, request.path.parent)
     if pyplot := sys.modules.get("matplotlib.pyplot"):
         pyplot.close("all")
 

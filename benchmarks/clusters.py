@@ -2,13 +2,10 @@
 
 import itertools
 import math
-import multiprocessing
-import resource
 import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
 from unittest import mock
 
 import numpy as np
@@ -111,29 +108,6 @@ def beside_scripts() -> Iterator[list[object]]:
         ]
 
 
-def brackets() -> Iterator[list[object]]:
-    cases = [
-        (10, 3, 2),
-        (12, 3, 3),
-        (20, 3, 2),
-        (10, 4, 2),
-        (1000, 2, 1),
-        (1000, 2, 100),
-        (120, 3, 12),
-    ]
-    for n, r, d in cases:
-        constraints = pc.generate("alternating", n, r, rng=0).constraints
-        count, seconds = timed(
-            pc.count_clusters, constraints, eps=d / n, time_limit=30 if n == 20 else 60
-        )
-        found = describe_bracket(count.lower, count.upper), len(count.representatives)
-        bound = f"{pc.haussler_bound(r, eps=d / n):,}"
-        yield [f"{n}, {r}, {d}", count.n_solutions.lower, *found, bound, f"{seconds:.2f}"]
-    count, seconds = timed(pc.count_clusters, tight_groups(5, 40, 400), eps=0.1)
-    found = describe_bracket(count.lower, count.upper), len(count.representatives)
-    yield ["5 groups, n = 400, d = 40", count.n_solutions.lower, *found, "", f"{seconds:.2f}"]
-
-
 def overruns() -> Iterator[list[object]]:
     cases = {
         "45,151 solutions, from an oracle": pc.generate("alternating", 300, 3, rng=0).constraints,
@@ -169,37 +143,6 @@ def reach_of_check() -> Iterator[list[object]]:
         result, seconds = timed(pc.check, instance.constraints, target)
         distance = describe_bracket(result.distance_lower, result.distance_upper)
         yield [f"{family}, {n:,}, {r}", f"{math.comb(n, r):.1e}", distance, f"{seconds:.1f}"]
-
-
-def in_a_new_process(call: Callable, *args: object) -> tuple:
-    """Return the call's result and the peak memory of its process, in GB."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_with_peak, call, *args).result()
-
-
-def _with_peak(call: Callable, *args: object) -> tuple:
-    return call(*args), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-
-
-def own_alternating(n: int, r: int) -> pc.Constraints:
-    """As a user would write it, in NumPy."""
-    pattern = np.arange(r) % 2 == 0
-    return pc.Constraints.from_function(n, r, lambda rows: np.broadcast_to(pattern, rows.shape))
-
-
-def _complete(is_own: bool, n: int, r: int) -> tuple[str, str, float]:
-    built_in = pc.generate("alternating", n, r, rng=0).constraints
-    constraints = own_alternating(n, r) if is_own else built_in
-    count, seconds = timed(pc.count_clusters, constraints, eps=0.2, time_limit=60 * (r - 1))
-    solutions = describe_bracket(count.n_solutions.lower, count.n_solutions.upper)
-    return solutions, describe_bracket(count.lower, count.upper), seconds
-
-
-def complete() -> Iterator[list[object]]:
-    for is_own, (n, r) in itertools.product([False, True], [(10_000, 2), (1000, 3)]):
-        (*found, seconds), peak = in_a_new_process(_complete, is_own, n, r)
-        source = "from_function" if is_own else "built in"
-        yield [f"{n:,}, {r}", source, *found, f"{seconds:.0f}", f"{peak:.2f}"]
 
 
 def reach() -> Iterator[list[object]]:
@@ -349,7 +292,6 @@ TABLES = {
     "seconds": (in_seconds, ["family, n, r, ε", "solutions", "clusters", "ratio", "processor s"]),
     "circuits": (circuits, ["circuit", "seconds", "solutions", "clusters at most", "processor s"]),
     "without": (without_a_technique, ["technique", "instance", "bracket", "without it"]),
-    "complete": (complete, ["n, r", "oracle", "solutions", "clusters", "seconds", "GB"]),
     "reach": (reach, ["r", "n", "solutions", "seconds", "processor seconds"]),
     "sparse": (
         sparse,
@@ -357,10 +299,6 @@ TABLES = {
     ),
     "counting": (counting, ["formula", "solutions", "seconds"]),
     "scripts": (beside_scripts, ["instance", "script", "its bracket", "prism-csp", "times faster"]),
-    "brackets": (
-        brackets,
-        ["n, r, d", "solutions", "clusters", "separated", "Haussler", "seconds"],
-    ),
     "limits": (overruns, ["instance", "count_solutions", "check", "count_clusters"]),
     "check": (reach_of_check, ["family, n, r", "tuples", "distance", "seconds"]),
 }

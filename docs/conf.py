@@ -1,4 +1,4 @@
-"""Sphinx's settings, and the reference pages, which are written from the code at each build."""
+"""Sphinx's settings, and the pages that each build makes: the reference and the notebooks."""
 
 import inspect
 import re
@@ -13,7 +13,7 @@ from prism_csp.cli.app import build_app
 
 project, release = "prism_csp", pc.__version__
 extensions = [
-    "myst_parser",
+    "myst_nb",
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
     "sphinx.ext.napoleon",
@@ -23,6 +23,7 @@ html_theme, html_title = "furo", f"prism_csp {release}"
 html_show_copyright = html_show_sourcelink = html_copy_source = False
 myst_heading_anchors = 4
 myst_enable_extensions = ["dollarmath"]
+nb_execution_mode = "off"  # `make notebooks` runs them
 default_role = "literal"
 autodoc_typehints, autodoc_member_order = "none", "bysource"
 autosummary_generate = False
@@ -30,7 +31,8 @@ napoleon_use_param = napoleon_use_rtype = napoleon_attr_annotations = False
 napoleon_custom_sections = [("Attributes", "params_style")]
 toc_object_entries = False
 
-REFERENCE = Path(__file__).parent / "reference"
+HERE = Path(__file__).parent
+REFERENCE, NOTEBOOKS = HERE / "reference", HERE / "notebooks"
 NAMESPACES = (pc, pc.experiments, pc.graphs, pc.plots)
 
 
@@ -82,12 +84,25 @@ def write_reference() -> None:
     (REFERENCE / "index.rst").write_text(index, "utf-8")
 
 
+def copy_notebooks() -> None:
+    """Sphinx reads only below this folder."""
+    shutil.rmtree(NOTEBOOKS, ignore_errors=True)
+    NOTEBOOKS.mkdir()
+    for path in HERE.parent.glob("notebooks/*.ipynb"):
+        text = path.read_text("utf-8").replace("](../docs/", "](../")
+        (NOTEBOOKS / path.name).write_text(text, "utf-8")
+
+
+def link_to_copies(_app, _page: str, source: list[str]) -> None:
+    source[0] = source[0].replace("](../notebooks/", "](notebooks/")
+
+
 def add_sidebar(_app, page: str, source: list[str]) -> None:
     """Make the sidebar from the front page's tables of links, so that pages are listed once."""
     if page != "index":
         return
     tables = re.findall(r"^\| (.+?) \|.*\n\| ---.*\n((?:\| \[.*\n)+)", source[0], re.M)
-    parts = {name: re.findall(r"^\| \[.*?\]\((.+?)\.md\)", rows, re.M) for name, rows in tables}
+    parts = {name: re.findall(r"^\| \[.*?\]\((.+?)\.\w+\)", rows, re.M) for name, rows in tables}
     for name, pages in (parts | {"reference": ["reference/index"]}).items():
         lines = ["```{toctree}", ":hidden:", f":caption: {name.capitalize()}", "", *pages, "```"]
         source[0] += "\n" + "\n".join(lines) + "\n"
@@ -100,5 +115,7 @@ def hide_constructor(_app, what, _name, _value, _options, signature, _annotation
 
 def setup(app) -> None:
     write_reference()
+    copy_notebooks()
+    app.connect("source-read", link_to_copies)
     app.connect("source-read", add_sidebar)
     app.connect("autodoc-process-signature", hide_constructor)

@@ -10,6 +10,8 @@ from pathlib import Path
 import nbformat
 from nbclient import NotebookClient
 
+WIDGET = "application/vnd.jupyter.widget-view+json"
+
 
 def execute(path: Path, save: bool) -> None:
     notebook = nbformat.read(path, as_version=4)
@@ -17,17 +19,15 @@ def execute(path: Path, save: bool) -> None:
     source = checks.read_text("utf-8") if checks.exists() else ""
     notebook.cells.append(nbformat.v4.new_code_cell(source))
     # Timings and widget states would change the file on every run.
-    # The sliders only call a function that the cell before has run, and they can hang the client.
-    skipped = {"skip_cells_with_tag": "interactive"}
-    NotebookClient(notebook, timeout=1800, record_timing=False, **skipped).execute()
+    client = NotebookClient(notebook, timeout=1800, record_timing=False, store_widget_state=False)
+    # To imitate an output widget, the client writes to the socket on which it awaits the cell's
+    # reply, and can then miss that reply. Without the imitation, the output goes to the cell.
+    client.widget_registry = {}
+    client.execute()
     notebook.cells.pop()
-    notebook.metadata.pop("widgets", None)
     for cell in notebook.cells:
-        if any(
-            "application/vnd.jupyter.widget-view+json" in out.get("data", {})
-            for out in cell.get("outputs", ())
-        ):
-            cell.outputs = []
+        if any(WIDGET in output.get("data", {}) for output in cell.get("outputs", ())):
+            cell.outputs = []  # sliders are dead without their kernel
     if save:
         nbformat.write(notebook, path)
 

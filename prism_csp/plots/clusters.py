@@ -8,7 +8,6 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
-from matplotlib.patheffects import withStroke
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
@@ -17,7 +16,7 @@ from prism_csp.model.constraints import assignment_for
 from prism_csp.model.errors import InputError, counted
 from prism_csp.plots import series
 from prism_csp.plots.series import Columns, Results
-from prism_csp.plots.style import BLACK, GREY, literal, new_axes, series_style
+from prism_csp.plots.style import BLACK, GREY, HALO, literal, new_axes, series_style
 from prism_csp.solutions.bounds import haussler_bound
 from prism_csp.solutions.check import check
 from prism_csp.solutions.clusters.result import ClusterCount
@@ -26,8 +25,7 @@ from prism_csp.solutions.numerals import describe_bracket, exactly
 MOST_DRAWN = 4000
 _MOST_NUMBERED = 100
 _MORE_COLOURS = [to_hex(colormaps["tab20b"](4 * (i % 5) + i // 5)) for i in range(20)]
-_HALO = [withStroke(linewidth=3, foreground="white")]
-_NUMBER: dict[str, Any] = {"ha": "center", "color": BLACK, "weight": "bold", "path_effects": _HALO}
+_NUMBER: dict[str, Any] = {"ha": "center", "color": BLACK, "weight": "bold", "path_effects": HALO}
 _MARKS: dict[str, dict[str, Any]] = {
     "planted": {"marker": "*", "markersize": 17, "markeredgecolor": "white", "zorder": 4},
     "recovered": {"marker": "o", "markersize": 19, "markerfacecolor": "none", "mew": 2},

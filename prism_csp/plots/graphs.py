@@ -16,7 +16,7 @@ from prism_csp.cnf.network import Network, Nodes, free_nodes, network_of, signed
 from prism_csp.graphs.propagation import Given, Propagation, inference_for, propagate, trail_of
 from prism_csp.model.arrays import Bools, Indices
 from prism_csp.model.constraints import Constraints, as_constraints, assignment_for
-from prism_csp.plots.style import BLACK, BLUE, GREY, ORANGE, SKY, legend_below, new_axes
+from prism_csp.plots.style import BLACK, BLUE, GREY, HALO, ORANGE, SKY, legend_below, new_axes
 
 MOST_VARIABLES_DRAWN = 40
 _MOST_BARS = 15
@@ -29,6 +29,8 @@ _HOP_GROUPS = ["verified", "hop 1", "hop 2", "later hops"]
 _AGREES = {"color": SKY, "marker": "o"}
 _DISAGREES = {"color": ORANGE, "marker": "H"}
 _UNJUDGED = {"color": "#DDDDDD", "marker": "o"}
+
+_HOP: dict[str, Any] = {"size": 7, "path_effects": HALO}
 
 _Point: TypeAlias = tuple[float, float]
 
@@ -87,7 +89,7 @@ def implications(
     _draw(scene, graph, places, ax)
     for hop, layer in enumerate(layers[1:], 1):
         for literal in layer.tolist():
-            ax.annotate(str(hop), places[literal], (8, 7), textcoords="offset points", size=7)
+            ax.annotate(str(hop), places[literal], (8, 7), textcoords="offset points", **_HOP)
     ax.set_xticks([])
     ax.spines["bottom"].set_visible(False)
     return ax

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from prism_csp.model.errors import InputError
+from prism_csp.model.limits import counted
 from prism_csp.plots.style import GREY, legend_below, new_axes, series_style
 from prism_csp.recovery.result import Recovery
 
@@ -15,7 +16,7 @@ def trace(result: Recovery, *, ax: Axes | None = None) -> Axes:
     """Draw the share of variables left open after each step, and where a guess was tested.
 
     The line starts afresh each time that a method learns again. A marker shows how many verified
-    values the step rested on.
+    values that step used; a test is labelled with all that had been verified by then.
 
     Parameters
     ----------
@@ -52,14 +53,12 @@ def trace(result: Recovery, *, ax: Axes | None = None) -> Axes:
             marks.append((*line[-1], step.level))
     ax.plot(*np.transpose(line), color=GREY, zorder=1)
     for level in sorted({level for *_, level in marks}):
-        name = (
-            f"from {level:,} verified value" + "s" * (level > 1) if level else "pessimistic values"
-        )
+        name = f"step uses {counted(level, 'value')}" if level else "step uses no value"
         points = np.transpose([mark[:2] for mark in marks if mark[2] == level])
         ax.plot(*points, linestyle="none", label=name, **series_style(level))  # type: ignore[arg-type]
     for index, (place, n_verified) in enumerate(tests.items()):
         has_passed = result.certified and index == len(tests) - 1
-        text = f"{'passed' if has_passed else 'not passed'} at {n_verified:,} verified"
+        text = f"{'passed' if has_passed else 'not passed'}, {n_verified:,} verified in all"
         ax.axvline(place, color="black", linewidth=0.8, linestyle="-" if has_passed else "--")
         ax.annotate(text, (place, 1), (-2, 0), textcoords="offset points", **_BESIDE_A_TEST)  # type: ignore[arg-type]
     if not result.tested:

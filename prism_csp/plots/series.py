@@ -1,7 +1,9 @@
 """Preparing a sweep's rows for a figure: checked columns, series and axis scales."""
 
+import json
 import os
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -30,13 +32,13 @@ LABELS = {
     "n": "variables, n",
     "n_queries": "queries",
     "n_reviewers": "reviewers used",
-    "n_verified": "verified variables",
+    "n_verified": "verified values",
     "noise": "share of tuples that forbid the truth",
     "p": "noise of good reviewers, p",
     "r": "tuple size, r",
     "reached": "share of variables reached",
     "seconds": "time in seconds",
-    "unrevealed_error": "share of unrevealed variables wrong",
+    "unrevealed_error": "share of unverified variables wrong",
 }
 
 
@@ -117,15 +119,27 @@ def each_series(rows: pd.DataFrame, by: list[str]) -> Iterator[tuple[str, pd.Dat
         yield "", rows
         return
     for values, part in rows.groupby(by, dropna=False, sort=False):
-        yield literal(", ".join(map(show, values))), part
+        yield literal(", ".join(map(show, values, by))), part
 
 
-def show(value: Any) -> str:
+def show(value: Any, column: object = None) -> str:
+    if column in ("options", "settings"):  # a sweep stores these tables as JSON
+        with suppress(TypeError, ValueError, AttributeError):
+            return ", ".join(f"{k} = {v}" for k, v in json.loads(value).items()) or "none"
     if isinstance(value, str | bool | np.bool_):
         return str(value)
     if pd.isna(value):
         return "none"
     return f"{value:,.0f}" if float(value).is_integer() else f"{value:.3g}"
+
+
+def in_words(row: pd.Series, joint: str = ", ") -> str:
+    """Describe some parameters where no title names them. Text speaks for itself."""
+    words = [
+        show(value, name) if isinstance(value, str) else f"{name} = {show(value)}"
+        for name, value in row.dropna().rename({"eps": "ε"}).items()
+    ]
+    return joint.join(map(literal, words))
 
 
 def is_numeric(values: pd.Series) -> bool:
@@ -159,7 +173,7 @@ def positions(ax: Axes, values: pd.Series) -> pd.Series:
             ax.xaxis.set_major_locator(MaxNLocator(7, integer=whole, steps=[1, 2, 5, 10]))
         return values
     places, names = pd.factorize(values, use_na_sentinel=False)
-    labels = [literal(show(name)) for name in names]
+    labels = [literal(show(name, values.name)) for name in names]
     ax.set_xticks(range(len(names)), labels, rotation=30, ha="right")
     return pd.Series(places, values.index)
 

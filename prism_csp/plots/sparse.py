@@ -1,6 +1,5 @@
 """Figures of the experiments on sparse instances."""
 
-import json
 import math
 
 import numpy as np
@@ -12,7 +11,6 @@ from prism_csp.experiments.exponents import fit_exponents, series_names
 from prism_csp.plots import series
 from prism_csp.plots.clusters import cluster_brackets
 from prism_csp.plots.style import GREY, new_axes, series_style
-from prism_csp.plots.style import literal as as_text
 
 
 def coverage(frame: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
@@ -40,9 +38,10 @@ def coverage(frame: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     ax, drawn = new_axes(ax), []
     for index, (name, part) in enumerate(series.each_series(rows, ["family"])):
         shares, style = part.groupby("hop")["coverage"], series_style(index)
-        drawn.append(ax.plot(shares.mean(), label=name, markersize=4, **style))  # type: ignore[arg-type]
+        lines = ax.plot(shares.mean(), label=name, markersize=4, **style)  # type: ignore[arg-type]
         low, high = shares.min(), shares.max()
-        ax.fill_between(low.index, low, high, color=style["color"], alpha=0.15, linewidth=0)
+        ax.fill_between(low.index, low, high, color=lines[0].get_color(), alpha=0.15, linewidth=0)
+        drawn.append([*lines, ax.collections[-1]])
     series.spread(ax, drawn)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
@@ -83,7 +82,7 @@ def thresholds(frame: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     for index, (_, fit) in enumerate(fits.iterrows()):
         is_alike = (rows[names] == fit[names]) | (rows[names].isna() & fit[names].isna())
         part, style = rows[is_alike.all(axis=1)], series_style(index)
-        label = as_text(", ".join(filter(None, map(_in_words, names, fit[names]))) or "default")
+        label = series.in_words(fit[names]) or "default"
         if not math.isnan(fit["exponent"]):
             label += f": {fit['exponent']:.2f} ± {fit['high'] - fit['exponent']:.2f}"
             ends = np.array([fit["n_min"], fit["n_max"]])
@@ -141,12 +140,4 @@ def clusters_by_density(frame: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
 def _shared(rows: pd.DataFrame, *others: str) -> str:
     """State r, eps and the other settings, where all the rows agree on them."""
     held = [name for name in ("r", "eps", *others) if name in rows and rows[name].nunique() == 1]
-    return as_text(", ".join(_in_words(name, rows[name].dropna().iloc[0]) for name in held))
-
-
-def _in_words(name: str, value: object) -> str:
-    if name == "options" and isinstance(value, str) and value.startswith("{"):
-        return ", ".join(f"{key} = {each}" for key, each in json.loads(value).items())
-    if pd.isna(value) or isinstance(value, str):
-        return "" if pd.isna(value) else str(value)
-    return f"{'ε' if name == 'eps' else name} = {series.show(value)}"
+    return series.in_words(pd.Series({name: rows[name].dropna().iloc[0] for name in held}))

@@ -265,7 +265,7 @@ def method_comparison(
     ax.spines[:].set_visible(False)
     if is_new and isinstance(ax.figure, Figure):
         ax.figure.set_size_inches(unless_set("figure.figsize", _size_of_cells(ax)))
-    ax.set_xlabel(f"trials in which {literal(outcome)} is true, and median costs")
+    ax.set_xlabel(f"{literal(outcome)} count, and median costs")
     ax.set_title(series.split(rows, [], [*across, *down])[1], loc="right", fontsize="small")
     return ax
 
@@ -273,12 +273,8 @@ def method_comparison(
 def _labelled(rows: pd.DataFrame, names: list[str], joint: str) -> tuple[np.ndarray, list[str]]:
     """Number the combinations of some columns in order of appearance, and label each."""
     places = rows.groupby(names or np.zeros(len(rows)), dropna=False, sort=False).ngroup()
-    labels = []
-    for values in rows.loc[~places.duplicated(), names].itertuples(name=None):
-        given = [(name, v) for name, v in zip(names, values[1:], strict=True) if pd.notna(v)]
-        words = [v if isinstance(v, str) else f"{name} = {series.show(v)}" for name, v in given]
-        labels.append(joint.join(map(literal, words)))
-    return places.to_numpy(), labels
+    firsts = rows.loc[~places.duplicated(), names].astype(object)
+    return places.to_numpy(), [series.in_words(row, joint) for _, row in firsts.iterrows()]
 
 
 def _size_of_cells(ax: Axes) -> tuple[float, float]:

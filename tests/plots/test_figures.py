@@ -96,7 +96,28 @@ def test_a_trace_marks_each_test_and_breaks_its_line_for_a_new_guess(ax):
     assert not (np.diff(left) > 1e-3).any()
     notes = [text.get_text() for text in ax.texts]
     assert notes[0].startswith("not passed")
-    assert notes[-1] == f"passed at {result.n_verified} verified"
+    assert notes[-1] == f"passed, {result.n_verified} verified in all"
+
+
+def test_no_figure_shows_a_table_of_settings_as_json():
+    grid = {"method": "auto", "n": [1, 2], "settings": [{"hops": 1}, {"hops": 2}]}
+    rows = pc.sweep({"grid": grid}, function=duel)
+    words = ["hops = 1", "hops = 2"]
+    assert pc.plots.scaling(rows, "n", "n_queries").get_legend_handles_labels()[1] == words
+    assert [
+        x.get_text() for x in pc.plots.success_rate(rows, "settings").get_xticklabels()
+    ] == words
+    columns = pc.plots.method_comparison(rows).get_xticklabels()
+    assert [x.get_text() for x in columns] == [f"auto\n{each}" for each in words]
+
+
+def test_a_band_of_coverage_stays_under_its_line(ax):
+    rows = pd.DataFrame({"family": [*"aabb"], "hop": [0, 1, 0, 1], "coverage": 0.5})
+    pc.plots.coverage(rows, ax=ax)
+    for line, band in zip(ax.lines, ax.collections, strict=True):
+        assert (
+            line.get_transform().transform([1, 1]) == band.get_transform().transform([1, 1])
+        ).all()
 
 
 def test_users_text_is_not_read_as_mathematics(ax):
@@ -218,7 +239,7 @@ def test_a_comparison_counts_wins_and_failures_and_gives_median_costs(ax):
 def test_a_comparison_parts_settings_and_takes_forty_rows(ax):
     grids = [{"method": "auto"}, {"method": "auto", "settings": {"hops": 1}}]
     pc.plots.method_comparison(pc.sweep({"grid": grids}, function=duel), ax=ax)
-    assert [label.get_text() for label in ax.get_xticklabels()] == ["auto", 'auto\n{"hops": 1}']
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["auto", "auto\nhops = 1"]
     rows = pd.DataFrame({"method": "mine", "family": map(str, range(41)), "success": True})
     assert len(pc.plots.method_comparison(rows[:40]).get_yticks()) == 40
     with pytest.raises(pc.LimitError, match="41 rows or columns"):

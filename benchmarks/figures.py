@@ -1,6 +1,7 @@
-"""Draw the manual's figures of recovery into docs/: `python -m benchmarks.headline`."""
+"""Draw the manual's measured figures into docs/: `python -m benchmarks.figures [NAME ...]`."""
 
 import math
+import sys
 
 import numpy as np
 import pandas as pd
@@ -8,10 +9,15 @@ import pandas as pd
 import prism_csp as pc
 from benchmarks import accuracy
 from prism_csp.plots.style import BLACK, GREY, PaperFigure, with_open_frame
+from prism_csp.solutions.numerals import describe_bracket
 
 DOCS = accuracy.HERE.parent / "docs"
 EPS = DELTA = 0.05
-CONTROL = {"auto,\nverifying": ("auto", None), "vote": ("vote", 0), "SAT solver": ("sat", 0)}
+CLUSTER_SIZES = {
+    2: [10, 20, 50, 100, 300, 1000, 3000, 10_000],
+    3: [10, 20, 50, 100, 200, 500, 1000],
+}
+CONTROL = {"recover": ("auto", None), "a vote": ("vote", 0), "a SAT solver": ("sat", 0)}
 
 
 def two_truths(seeds: int = 21) -> pd.DataFrame:
@@ -33,15 +39,18 @@ def two_truths(seeds: int = 21) -> pd.DataFrame:
 
 
 def headline() -> None:
-    figure = PaperFigure(figsize=(10, 3.1), layout="constrained")
+    figure = PaperFigure(figsize=(10, 3.3), layout="constrained")
     control, *others = map(with_open_frame, figure.subplots(1, 3))
     medians = two_truths().groupby("method", sort=False).median()
     bars = control.bar(medians.index, medians["worse"], color=["#0072B2", GREY, GREY])
     control.bar_label(bars, fmt="{:.1%}")
     floor = medians["apart"].iloc[0] / 2
     control.axhline(floor, color=BLACK, linestyle=":")
-    control.text(-0.4, floor + 0.015, "best possible\nwith none", fontsize="small")
-    control.set(title="Two truths, the same constraints", ylabel="error on the worse (median)")
+    control.text(-0.4, floor + 0.015, "the least with\nnone verified", fontsize="small")
+    control.set(
+        title="Two truths, the same constraints", ylabel="error on the worse truth (median)"
+    )
+    control.yaxis.set_major_formatter("{x:.0%}")
     control.margins(y=0.12)
     rows = accuracy.run("against-n").drop(columns="parameters")
     titles = {"n_verified": "Verified values do not grow", "n_queries": "Work is at most linear"}
@@ -68,6 +77,40 @@ def against_r() -> None:
     figure.savefig(DOCS / "against-r.png", dpi=110)
 
 
+def barrier() -> None:
+    figure = PaperFigure(figsize=(8, 4.6), layout="constrained")
+    # The cost of `alternating` varies too much by seed to draw; `thirds` stands for it.
+    rows = accuracy.run("barrier").query("family != 'alternating'").drop(columns="max_verified")
+    ax = pc.plots.thresholds(rows, ax=with_open_frame(figure.subplots()))
+    ax.set_title("calibration", loc="left")
+    figure.savefig(DOCS / "barrier.png", dpi=110)
+
+
+def levelling_off(eps: float = 0.2) -> None:
+    figure = PaperFigure(figsize=(9.6, 4.2), layout="constrained")
+    for ax, (r, sizes) in zip(figure.subplots(1, 2), CLUSTER_SIZES.items(), strict=True):
+        instances = {n: pc.generate("alternating", n, r, rng=0).constraints for n in sizes}
+        counts = [pc.count_clusters(instances[n], eps=eps, time_limit=20 + n / 12) for n in sizes]
+        ax.plot(sizes, [c.n_solutions.lower for c in counts], ".-", c=GREY, label="solutions")
+        ax.axhline(pc.haussler_bound(r, eps=eps), ls="--", c=GREY, label="Haussler's bound")
+        pc.plots.cluster_brackets(counts, "n", label="clusters", ax=with_open_frame(ax))
+        for end, side in ((0, "left"), (-1, "right")):
+            text = describe_bracket(counts[end].lower, counts[end].upper)
+            place = sizes[end], counts[end].lower
+            ax.annotate(text, place, (0, -15), textcoords="offset points", ha=side)
+        title = f"complete alternating, r = {r}, ε = {eps}"
+        ax.set(title=title, ylabel="count", yscale="log", ylim=(1, 10**6))
+        ax.legend(frameon=False, loc="upper left")
+    figure.savefig(DOCS / "levelling-off.png", dpi=110)
+
+
+FIGURES = {
+    "headline": headline,
+    "against-r": against_r,
+    "barrier": barrier,
+    "levelling-off": levelling_off,
+}
+
 if __name__ == "__main__":
-    headline()
-    against_r()
+    for name in sys.argv[1:] or FIGURES:
+        FIGURES[name]()
