@@ -5,6 +5,8 @@ A notebook's file in checks/ asserts what its text claims. It runs as a last cel
 
 import argparse
 import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import nbformat
@@ -14,7 +16,7 @@ WIDGET = "application/vnd.jupyter.widget-view+json"
 
 
 def execute(path: Path, save: bool) -> None:
-    notebook = nbformat.read(path, as_version=4)
+    start, notebook = time.perf_counter(), nbformat.read(path, as_version=4)
     checks = Path(__file__).parent / "checks" / f"{path.stem}.py"
     source = checks.read_text("utf-8") if checks.exists() else ""
     notebook.cells.append(nbformat.v4.new_code_cell(source))
@@ -30,6 +32,7 @@ def execute(path: Path, save: bool) -> None:
             cell.outputs = []  # sliders are dead without their kernel
     if save:
         nbformat.write(notebook, path)
+    print(f"{path.name} ran in {time.perf_counter() - start:.0f} s", flush=True)
 
 
 if __name__ == "__main__":
@@ -37,7 +40,7 @@ if __name__ == "__main__":
     parser.add_argument("paths", nargs="*", type=Path)
     parser.add_argument("--save", action="store_true")
     options = parser.parse_args()
-    for path in options.paths or sorted(Path(__file__).parent.glob("*.ipynb")):
-        start = time.perf_counter()
-        execute(path, options.save)
-        print(f"{path.name} ran in {time.perf_counter() - start:.0f} s", flush=True)
+    paths = options.paths or sorted(Path(__file__).parent.glob("*.ipynb"))
+    # Saved outputs hold timings and timed searches, so those runs have the machine to themselves.
+    with ProcessPoolExecutor(1 if options.save else 2) as pool:
+        list(pool.map(partial(execute, save=options.save), paths))

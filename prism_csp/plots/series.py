@@ -55,7 +55,7 @@ def all_rows(results: Results, *columns: str) -> pd.DataFrame:
     for column in columns:
         if column not in rows:
             raise InputError(f"no column {column!r} in the results: {', '.join(map(str, rows))}")
-    return rows
+    return rows.reset_index(drop=True) if rows.index.has_duplicates else rows  # as after concat
 
 
 def finished_rows(results: Results, *columns: str, numeric: Sequence[str] = ()) -> pd.DataFrame:

@@ -233,7 +233,6 @@ def method_comparison(
     rows = series.all_rows(results, "method", outcome, *series.as_columns(by))
     has_failed = rows.get("status", "ok") != "ok"
     rows = rows[rows["method"].notna() & (rows[outcome].notna() | has_failed)]
-    rows = rows.reset_index(drop=True) if rows.index.has_duplicates else rows
     costs = [name for name in _COSTS if name in rows]
     done = series.finished_rows(_yes_or_no(rows, outcome), numeric=costs)
     varied = varying(rows)

@@ -111,6 +111,15 @@ def test_no_figure_shows_a_table_of_settings_as_json():
     assert [x.get_text() for x in columns] == [f"auto\n{each}" for each in words]
 
 
+@pytest.mark.parametrize(
+    "draw", [pc.plots.scaling, pc.plots.success_rate, pc.plots.cluster_brackets]
+)
+def test_frames_that_were_joined_draw_as_one(draw, ax):
+    half = pd.DataFrame({"kind": ["a", "b"], "seconds": 1, "success": True, "lower": 2, "upper": 2})
+    draw(pd.concat([half.assign(n=10), half.assign(n=20)]), "n", by="kind", ax=ax)
+    assert [list(bars[0].get_xdata()) for bars in ax.containers] == [[10, 20], [10, 20]]
+
+
 def test_a_band_of_coverage_stays_under_its_line(ax):
     rows = pd.DataFrame({"family": [*"aabb"], "hop": [0, 1, 0, 1], "coverage": 0.5})
     pc.plots.coverage(rows, ax=ax)
