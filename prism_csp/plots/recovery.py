@@ -4,8 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from prism_csp.model.errors import InputError
-from prism_csp.model.limits import counted
+from prism_csp.model.errors import InputError, counted
 from prism_csp.plots.style import GREY, legend_below, new_axes, series_style
 from prism_csp.recovery.result import Recovery
 
