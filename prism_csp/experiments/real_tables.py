@@ -108,8 +108,8 @@ def compare_aggregation(
     >>> scores = pc.experiments.compare_aggregation(
     ...     reviews, truth, methods=["majority"], repeats=2, rng=0
     ... )
-    >>> (scores["error"] > 0.3).tolist()
-    [True, True]
+    >>> scores["error"].round(2).tolist()
+    [0.53, 0.53]
     """
     generator, methods = as_generator(rng, "compare"), as_axis(methods, "methods")
     if not isinstance(truth, pd.Series):

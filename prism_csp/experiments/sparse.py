@@ -93,8 +93,9 @@ def success_thresholds(
     --------
     >>> import prism_csp as pc
     >>> frame = pc.experiments.success_thresholds("parity", sizes=[3000], repeats=1, rng=0)
-    >>> bool(0.5 < frame["m"][0] / 3000 < 3)
-    True
+    >>> frame[["n", "m_failed", "m_succeeded"]]
+          n  m_failed  m_succeeded
+    0  3000    3000.0       3567.0
     """
     code = UserCode(methods=methods if isinstance(methods, Mapping) else None)
     own = code.named["method"]

@@ -143,8 +143,8 @@ def strong_components(constraints: Constraints, *, given: Given = ()) -> Indices
     >>> import prism_csp as pc
     >>> constraints = pc.Constraints.from_clauses([[-1, 2], [-2, 1], [-2, 3]])
     >>> labels = pc.graphs.strong_components(constraints)
-    >>> bool(labels[0, 1] == labels[1, 1] != labels[2, 1])
-    True
+    >>> len(set(labels.ravel()))  # of 6 literals: 1 and 2 imply each other, as do -1 and -2
+    4
     """
     network, fixed = clauses_left(constraints, given)
     return _component_labels(network, free_nodes(network.n, fixed)).reshape(-1, 2)

@@ -1,5 +1,6 @@
 """The pieces of statistics that several methods share."""
 
+import inspect
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -78,10 +79,11 @@ def leading_eigenpairs(
     """Return what `eigsh` finds in 30 restarts, which can be fewer than `count` pairs."""
     from scipy.sparse import linalg
 
+    options = {"which": which, "v0": start, "tol": tolerance, "maxiter": 30}
+    if "rng" in inspect.signature(linalg.eigsh).parameters:
+        options["rng"] = 0  # from SciPy 1.17 on, a restart is otherwise unseeded
     try:
-        values, vectors = linalg.eigsh(
-            operator, count, which=which, v0=start, tol=tolerance, maxiter=30
-        )
+        values, vectors = linalg.eigsh(operator, count, **options)
     except linalg.ArpackNoConvergence as partial:
         return partial.eigenvalues, partial.eigenvectors
     except linalg.ArpackError:  # the operator is zero

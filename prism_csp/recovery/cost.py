@@ -79,8 +79,8 @@ def estimate_cost(
     >>> import prism_csp as pc
     >>> print(pc.estimate_cost("efficient", 10**6, 5, constants="paper"))
     about 65,080,998 verified samples and 2.1e+16 queries
-    >>> pc.estimate_cost("auto", 10**6, 10).feasible
-    True
+    >>> print(pc.estimate_cost("auto", 10**6, 10))
+    about 115 verified samples and 1,025,149,900 queries
     """
     n, r = checked_shape(n, r, least_r=2)
     chosen = checked_constants(r, eps, delta, constants)

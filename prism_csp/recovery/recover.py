@@ -133,8 +133,8 @@ def recover(
     >>> instance = pc.generate("decoys", n=10_000, r=3, rng=0)
     >>> verifier = pc.Verifier.from_assignment(instance.planted, rng=1)
     >>> result = pc.recover(instance.constraints, verifier, rng=2)
-    >>> result.certified, instance.error(result.assignment) <= 0.05, result.n_verified < 300
-    (True, True, True)
+    >>> print(f"{result.n_verified} verified, {instance.error(result.assignment):.1%} wrong")
+    114 verified, 0.0% wrong
     """
     started = time.perf_counter()
     constraints = as_constraints(constraints)

@@ -51,8 +51,8 @@ def pick_tasks(
     >>> import pandas as pd
     >>> import prism_csp as pc
     >>> table = pd.DataFrame({"worker": "ann", "task": range(10), "label": [0, 1] * 5})
-    >>> pc.pick_tasks(table, 3, rng=0).equals(pc.pick_tasks(table, 5, rng=0)[:3])
-    True
+    >>> pc.pick_tasks(table, 3, rng=0).tolist(), pc.pick_tasks(table, 5, rng=0).tolist()
+    ([0, 6, 9], [0, 6, 9, 2, 5])
     """
     layout = Layout.of(worker, task, label, rows, abstain, positive, ignore, classes=classes)
     table = as_reviews(reviews, layout)

@@ -31,8 +31,8 @@ def alpha_threshold(r: int, p: float = 0.0) -> float:
     Examples
     --------
     >>> import prism_csp as pc
-    >>> pc.alpha_threshold(10) == 1 / 1024
-    True
+    >>> 1 / pc.alpha_threshold(10)
+    1024.0
     """
     return math.pow(2 - 2 * as_noise(p), -as_integer(r, "r", 1, 10**15))
 

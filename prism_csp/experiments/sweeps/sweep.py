@@ -81,8 +81,10 @@ def sweep(
     >>> import prism_csp as pc
     >>> grid = {"family": "decoys", "n": 10_000, "r": 2}
     >>> done = pc.sweep({"trials": 2, "grid": grid}, "results.csv")
-    >>> done.rows["success"].tolist()
-    [True, True]
+    >>> done.rows[["trial", "n_verified", "success"]]
+       trial  n_verified  success
+    0      0         115     True
+    1      1         114     True
     >>> pc.sweep({"trials": 2, "grid": grid | {"r": [2, 3]}}, "results.csv")
     <Sweep: 2 run, 2 reused, 0 failed>
     """
@@ -156,8 +158,8 @@ def replay(
     --------
     >>> import prism_csp as pc
     >>> row = pc.sweep({"grid": {"family": "decoys", "n": 10_000}}).rows.iloc[0]
-    >>> pc.replay(row)["n_queries"] == int(row["n_queries"])
-    True
+    >>> print(f"{row['n_verified']} verified, and {pc.replay(row)['n_verified']} on replay")
+    115 verified, and 115 on replay
     """
     try:
         kind, parameters = row["kind"], json.loads(row["parameters"])

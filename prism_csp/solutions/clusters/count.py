@@ -44,7 +44,7 @@ def count_clusters(
     -------
     ClusterCount
         Proven bounds, with their witnesses. If every r-tuple forbids a pattern but the solutions
-        cannot all be listed, a `PrismWarning` says why, and the upper bound is the paper's.
+        cannot all be listed, a `PrismWarning` says why, and the upper bound is Haussler's.
 
     Notes
     -----
@@ -132,9 +132,7 @@ def require_clusterable(constraints: Constraints, eps: float) -> None:
     known = ""
     if isinstance(constraints, OracleConstraints) and constraints.complete and eps > 0:
         bound = abbreviate(haussler_bound(constraints.r, eps=eps))
-        known = (
-            f"The paper's bound holds at any n: at most {bound} clusters at eps={exactly(eps)}. "
-        )
+        known = f"Haussler's bound holds at any n: at most {bound} clusters at eps={exactly(eps)}. "
     require_within_reach(constraints, known)
     require_at_most(constraints.n, MAX_CLUSTER_VARIABLES, "variables to count clusters on")
 
@@ -163,7 +161,7 @@ def _warn_if_past_reach(counts: Sequence[ClusterCount]) -> None:
         )
     if count.max_distance:
         bound = abbreviate(haussler_bound(r, eps=count.max_distance / n))
-        cause += f"; the paper's upper bound is {bound} clusters at d={count.max_distance:,}"
+        cause += f"; Haussler's upper bound is {bound} clusters at d={count.max_distance:,}"
     warnings.warn(f"{cause}. Raise the time limit or lower n", PrismWarning, stacklevel=3)
 
 
