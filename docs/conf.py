@@ -20,7 +20,7 @@ extensions = [
     "sphinx-mathjax-offline",  # bundles MathJax and its fonts, so that the site needs no network
 ]
 html_theme, html_title = "furo", f"prism_csp {release}"
-html_static_path, html_css_files = ["static"], ["wide.css"]
+html_static_path, html_css_files = ["static"], ["manual.css"]
 html_show_copyright = html_show_sourcelink = html_copy_source = False
 myst_heading_anchors = 4
 myst_enable_extensions = ["dollarmath"]

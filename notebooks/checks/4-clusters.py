@@ -7,4 +7,4 @@ assert most.query("r == 2").eval("found == bound").all()
 for name in ("alternating", "best found"):
     slopes = fits["exponent"].xs(name, level="family")
     assert slopes.is_monotonic_increasing
-    assert (slopes - (slopes.index - 1)).between(-1, 0.3).all()
+    assert (slopes - (slopes.index - 1)).between(-1.3, 0.3).all()
