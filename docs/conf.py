@@ -114,9 +114,18 @@ def hide_constructor(_app, what, _name, _value, _options, signature, _annotation
     return ("", None) if what == "class" and signature else None
 
 
+def raise_powers(_app, _what, _name, _value, _options, lines: list[str]) -> None:
+    """A docstring says 2^r, which suits `help`."""
+    power = re.compile(r"\^(?:\(([^)]*)\)|(-?\w+(?:\.\d+)?))")
+    for number, line in enumerate(lines):
+        if not line.lstrip().startswith((">>>", "...")):
+            lines[number] = power.sub(lambda found: rf"\ :sup:`{found[1] or found[2]}`", line)
+
+
 def setup(app) -> None:
     write_reference()
     copy_notebooks()
     app.connect("source-read", link_to_copies)
     app.connect("source-read", add_sidebar)
     app.connect("autodoc-process-signature", hide_constructor)
+    app.connect("autodoc-process-docstring", raise_powers)

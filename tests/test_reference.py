@@ -73,6 +73,8 @@ def test_a_class_describes_its_fields_and_members(name):
         is_code = callable(value) or isinstance(value, property | cached_property)
         if member.startswith(f"{name}.") and is_code:
             assert value.__doc__, member
+            if not callable(value):
+                assert ":" not in value.__doc__.splitlines()[0], "Sphinx would take it for a type"
 
 
 def test_a_class_describes_the_attributes_that_its_constructor_sets():

@@ -39,7 +39,7 @@ class Reach:
 
     @property
     def optimistic(self) -> Bools:
-        """For each variable, the opposite of `pessimistic`: the value that implies no fewer."""
+        """For each variable, the value that implies no fewer, which is not `pessimistic`."""
         return ~self.pessimistic
 
 

@@ -116,11 +116,10 @@ class Verifier:
         Examples
         --------
         >>> import prism_csp as pc
-        >>> verifier = pc.Verifier.from_function(1000, lambda v: v % 2 == 0, batch_size=1, rng=0)
+        >>> verifier = pc.Verifier.from_function(1000, lambda v: v < 500, batch_size=1, rng=0)
         >>> _ = verifier.draw(3)
-        >>> variables, values = verifier.revealed
-        >>> len(variables), bool((values == (variables % 2 == 0)).all())
-        (3, True)
+        >>> verifier.revealed
+        Samples(variables=array([251, 899, 937]), values=array([ True, False, False]))
         """
         if not callable(lookup):
             raise InputError(f"lookup must be a function, got {type(lookup).__name__}")
@@ -202,9 +201,8 @@ class Verifier:
         Examples
         --------
         >>> import prism_csp as pc
-        >>> variables, values = pc.Verifier.from_assignment([True, False], rng=0).draw(5)
-        >>> len(variables), bool((values == (variables == 0)).all())
-        (5, True)
+        >>> pc.Verifier.from_assignment([True, False], rng=0).draw(4)
+        Samples(variables=array([0, 1, 1, 1]), values=array([ True, False, False, False]))
         """
         count = as_integer(count, "count")
         require_at_most(count, MAX_VARIABLES, "draws at once")

@@ -171,8 +171,8 @@ def aggregate(
     >>> survey = pc.simulate_survey(300, 4, alpha=0.2, strategy="rival", rng=0)
     >>> truth = pd.Series(survey.planted)
     >>> result = pc.aggregate(survey.table(20_000), truth.sample(50, random_state=0), rng=0)
-    >>> int((result.labels != truth).sum()), result.majority_error > 0.3
-    (0, True)
+    >>> print(f"{(result.labels != truth).mean():.0%} wrong; majority {result.majority_error:.0%}")
+    0% wrong; majority 44%
     """
     r, seed = catalogue.check_method(method, r), as_seed(rng)
     layout = Layout.of(worker, task, label, rows, abstain, positive, ignore, classes=classes)

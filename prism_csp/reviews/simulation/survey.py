@@ -158,7 +158,7 @@ class Survey:
 
     @property
     def n_reviewers(self) -> int:
-        """How many reviewers were used: `per_tuple` for each distinct tuple asked about so far."""
+        """The reviewers used, which is `per_tuple` for each distinct tuple asked about so far."""
         hashes = np.sort(np.concatenate(self._asked))
         return self.per_tuple * (len(hashes) - int((hashes[1:] == hashes[:-1]).sum()))
 
