@@ -18,7 +18,7 @@ docs: .venv/docs.stamp
 	$(BIN)/sphinx-build -q -W --keep-going -E -d build/doctrees docs site
 
 lab: .venv/lab.stamp
-	PATH="$(CURDIR)/$(BIN):$$PATH" jupyter lab notebooks/1-tour.ipynb $(LAB_OPTIONS)
+	PATH="$(CURDIR)/$(BIN):$$PATH" jupyter lab --notebook-dir=. notebooks/1-tour.ipynb $(LAB_OPTIONS)
 
 notebooks: .venv/dev.stamp
 	$(BIN)/python notebooks/execute.py $(SAVE)
