@@ -10,7 +10,7 @@ from prism_csp.formats.files import File, atomic_write, require_writable
 from prism_csp.formats.header import format_header
 from prism_csp.formats.integers import format_integers
 from prism_csp.model.arrays import Literals
-from prism_csp.model.clauses import Clauses
+from prism_csp.model.clauses import Clauses, in_batches
 from prism_csp.model.constraints import Constraints, as_constraints
 from prism_csp.model.progress import progress
 
@@ -62,8 +62,6 @@ def dump_dimacs(constraints: Constraints, clauses: Clauses, file: BinaryIO) -> N
 
 def _zero_terminated(clauses: Clauses) -> Iterator[Literals]:
     """Yield the literals with a 0 after each clause, in batches of bounded size."""
-    for first in range(0, len(clauses), _NUMBERS_PER_BATCH):
-        offsets = clauses.offsets[first : first + _NUMBERS_PER_BATCH + 1]
-        literals = clauses.literals[offsets[0] : offsets[-1]]
-        numbers = np.insert(literals, offsets[1:] - offsets[0], 0)
+    for batch in in_batches(clauses, _NUMBERS_PER_BATCH):
+        numbers = np.insert(batch.literals, batch.offsets[1:], 0)
         yield from np.split(numbers, range(_NUMBERS_PER_BATCH, len(numbers), _NUMBERS_PER_BATCH))

@@ -40,8 +40,8 @@ def coverage(frame: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         shares, style = part.groupby("hop")["coverage"], series_style(index)
         lines = ax.plot(shares.mean(), label=name, markersize=4, **style)  # type: ignore[arg-type]
         low, high = shares.min(), shares.max()
-        ax.fill_between(low.index, low, high, color=lines[0].get_color(), alpha=0.15, linewidth=0)
-        drawn.append([*lines, ax.collections[-1]])
+        band = ax.fill_between(low.index, low, high, color=style["color"], alpha=0.15, linewidth=0)
+        drawn.append([*lines, band])
     series.spread(ax, drawn)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.yaxis.set_major_formatter(PercentFormatter(1))

@@ -1,4 +1,4 @@
-"""Figures of a sweep's results, and the choice among them for a results file."""
+"""Figures of a sweep's results."""
 
 from collections.abc import Callable
 
@@ -9,28 +9,22 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from prism_csp.experiments.sweeps.result import parameter_names, varying
-from prism_csp.formats.results import RESERVED_COLUMNS
+from prism_csp.experiments.sweeps.result import varying
 from prism_csp.model.arrays import Floats
 from prism_csp.model.errors import InputError, require_at_most
 from prism_csp.model.statistics import rate_interval
 from prism_csp.plots import series
-from prism_csp.plots.clusters import cluster_brackets
 from prism_csp.plots.series import Columns, Results
 from prism_csp.plots.style import (
     BLACK,
     VERMILION,
-    PaperFigure,
     literal,
     new_axes,
     series_style,
     unless_set,
-    with_open_frame,
 )
 from prism_csp.reviews.planning import alpha_threshold
 
-STYLES = ("auto", "success", "scaling", "phase", "clusters", "methods")
-MAX_PANELS = 12
 MAX_COMPARED = 40
 
 _COSTS = {"n_verified": "verified", "n_queries": "queries"}
@@ -263,7 +257,7 @@ def method_comparison(
     ax.tick_params(length=0, labeltop=True, labelbottom=False)
     ax.spines[:].set_visible(False)
     if is_new and isinstance(ax.figure, Figure):
-        ax.figure.set_size_inches(unless_set("figure.figsize", _size_of_cells(ax)))
+        ax.figure.set_size_inches(unless_set("figure.figsize", size_of_cells(ax)))
     ax.set_xlabel(f"{literal(outcome)} count, and median costs")
     ax.set_title(series.split(rows, [], [*across, *down])[1], loc="right", fontsize="small")
     return ax
@@ -276,87 +270,9 @@ def _labelled(rows: pd.DataFrame, names: list[str], joint: str) -> tuple[np.ndar
     return places.to_numpy(), [series.in_words(row, joint) for _, row in firsts.iterrows()]
 
 
-def _size_of_cells(ax: Axes) -> tuple[float, float]:
+def size_of_cells(ax: Axes) -> tuple[float, float]:
     """The inches that a comparison needs for its text to fit."""
     return 2 + 1.7 * len(ax.get_xticks()), 1 + 0.7 * len(ax.get_yticks())
-
-
-def overview(
-    rows: pd.DataFrame, style: str, x: str | None, y: str | None, by: list[str] | None
-) -> Figure:
-    """Draw one panel for each kind of trial that has the columns named."""
-    if style not in STYLES:
-        raise InputError(f"unknown style {style!r}; choose from {', '.join(STYLES)}")
-    named = [column for column in (x, y, *(by or ())) if column]
-    outcome = y or "success"
-    by_style = {"success": [outcome], "methods": ["method", outcome], "clusters": ["lower"]}
-    needed = [*named, *by_style.get(style, [])]
-    with_failed, rows = rows, series.finished_rows(rows, *needed)
-    kinds = ((k, part.dropna(axis=1, how="all")) for k, part in rows.groupby("kind", sort=False))
-    parts = {kind: part for kind, part in kinds if set(needed) <= set(part)}
-    if not parts:
-        raise InputError(f"no kind of trial has values for all of: {', '.join(needed)}")
-    require_at_most(len(parts), MAX_PANELS, "kinds of trial in one figure")
-    figure = PaperFigure(layout="constrained")
-    panels, size = figure.subplots(len(parts), squeeze=False)[:, 0], (8.0, 4.0)
-    for ax, (kind, part) in zip(panels, parts.items(), strict=True):
-        tried = with_failed[with_failed["kind"] == kind].dropna(axis=1, how="all")
-        if style == "methods" or (style == "auto" and not named and _compares_methods(tried)):
-            part = tried
-            method_comparison(part, by=by, outcome=outcome, ax=ax)
-            size = tuple(np.maximum(size, _size_of_cells(ax)))
-        else:
-            _draw(with_open_frame(ax), part, style, x, y, by)
-        ax.set_title(f"{literal(kind)}: {len(part):,} trials", loc="left")
-    width, height = unless_set("figure.figsize", size)
-    figure.set_size_inches(width, height * len(parts))
-    return figure
-
-
-def _compares_methods(rows: pd.DataFrame) -> bool:
-    """Whether methods are what the sweep is about, rather than a curve along some number."""
-    varied = varying(rows)
-    others = [name for name in varied if name != "method"]
-    return (
-        "success" in rows
-        and ("method" in varied or "method_code" in rows)
-        and not any(series.is_numeric(rows[name]) and rows[name].nunique() > 2 for name in varied)
-        and len(rows.drop_duplicates([*others, "kind"])) <= MAX_COMPARED
-    )
-
-
-def _draw(
-    ax: Axes, rows: pd.DataFrame, style: str, x: str | None, y: str | None, by: list[str] | None
-) -> None:
-    # The most finely swept number comes first.
-    swept = sorted(
-        varying(rows) or ["kind"],
-        key=lambda name: (not series.is_numeric(rows[name]), -rows[name].nunique()),
-    )
-    if style == "phase":
-        if y is None and len(swept) < 2:
-            raise InputError("a phase diagram needs two parameters that vary")
-        y = y or ("alpha" if "alpha" in swept else swept[0])
-        phase_diagram(rows, x or next((name for name in swept if name != y), y), y, ax=ax)
-        return
-    x = x or swept[0]
-    if style == "clusters" or (style == "auto" and y is None and {"lower", "upper"} <= set(rows)):
-        cluster_brackets(rows, x, by=by, ax=ax)
-    elif style == "success" or (style == "auto" and y is None and "success" in rows):
-        success_rate(rows, x, by=by, outcome=y or "success", ax=ax)
-    else:
-        y = y or ("seconds" if style == "scaling" else _first_outcome(rows))
-        scaling(rows, x, y, by=by, ax=ax)
-
-
-def _first_outcome(rows: pd.DataFrame) -> str:
-    others = {*RESERVED_COLUMNS, *parameter_names(rows)}
-    outcomes = [column for column in rows if column not in others and rows[column].notna().all()]
-    # One damaged cell must be reported, and not turn the figure to another column.
-    for column in outcomes:
-        if rows[column].dtype.kind != "b" and series.as_numbers(rows[column]).notna().mean() >= 0.5:
-            return str(column)
-    return "seconds"
 
 
 def _draw_series(

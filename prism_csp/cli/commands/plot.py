@@ -43,8 +43,8 @@ def command(
     """
     from prism_csp.experiments.sweeps.result import read_by_line
     from prism_csp.formats.files import atomic_write, is_standard_output
+    from prism_csp.plots.overview import overview
     from prism_csp.plots.style import unless_set
-    from prism_csp.plots.sweeps import overview
 
     picture_format = "svg" if is_standard_output(out) else Path(out).suffix.lower()[1:]
     if picture_format not in _PICTURE_FORMATS:
